@@ -1,0 +1,5 @@
+"""`python -m markovstate`."""
+
+from .cli import main
+
+main()

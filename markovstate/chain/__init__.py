@@ -1,0 +1,1 @@
+"""Markov chains with known intensities: P(t), passage quantities and simulation."""

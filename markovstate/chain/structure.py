@@ -1,0 +1,106 @@
+"""A chain's states, moves and periods, without its intensities."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..controls import controls_in, effect
+from ..errors import ModelError, amount
+from ..labels import Move, as_list
+from .passage import period_spans
+from .probabilities import with_diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    states: tuple[str, ...]
+    moves: tuple[Move, ...]
+    breaks: Array = field(default_factory=lambda: np.empty(0))
+    unit: str = "time unit"
+    origin: pd.Timestamp | None = None
+    recurrence_caveat: str = ""
+
+    @cached_property
+    def source(self) -> Array:
+        return np.array([self.states.index(move[0]) for move in self.moves], dtype=np.intp)
+
+    @cached_property
+    def target(self) -> Array:
+        return np.array([self.states.index(move[1]) for move in self.moves], dtype=np.intp)
+
+    @cached_property
+    def move_index(self) -> Array:
+        """(S, S): each pair's position in `moves`, or -1."""
+        index = np.full((len(self.states),) * 2, -1)
+        index[self.source, self.target] = np.arange(len(self.moves))
+        return index
+
+    def allowed(self) -> Array:
+        return self.move_index >= 0
+
+    def generators(self, rates: Array) -> Array:
+        """Generators (..., S, S) from the moves' intensities (..., M)."""
+        matrix = np.zeros((*rates.shape[:-1], len(self.states), len(self.states)))
+        matrix[..., self.source, self.target] = rates
+        return with_diagonal(matrix)
+
+    def controller(self, control: Any) -> Callable[[Array], Array]:
+        """The function that applies some controls to generators."""
+        if not controls_in(control):
+            return lambda generators: generators
+        factor, value = effect(control, self.states)
+        return lambda generators: with_diagonal(generators * factor + value)
+
+    def time(self, moment: Any) -> float:
+        return 0.0 if moment is None else model_time(moment, self.origin, "since")
+
+    def rest(self, since: Any) -> Array:
+        """The time left in each period."""
+        return period_spans(self.breaks, self.time(since), np.array([np.inf]))[0]
+
+    def period_names(self) -> list[str]:
+        if self.origin is None:
+            edges = [f"{time:.12g}" for time in self.breaks]
+        else:
+            edges = [f"{self.origin + pd.Timedelta(days=time):%Y-%m-%d}" for time in self.breaks]
+        if not edges:
+            return [""]
+        middle = [f"{start} to {stop}" for start, stop in itertools.pairwise(edges)]
+        return [f"before {edges[0]}", *middle, f"from {edges[-1]}"]
+
+
+def model_time(moment: Any, origin: pd.Timestamp | None, argument: str) -> float:
+    """A number as it is; a date as days from the data's first date."""
+    if isinstance(moment, Real) and np.isfinite(float(moment)):
+        return float(moment)
+    is_iso = isinstance(moment, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", moment)
+    if origin is not None and (is_iso or isinstance(moment, datetime.date | np.datetime64)):
+        try:
+            return (pd.Timestamp(moment) - origin) / pd.Timedelta(days=1)
+        except ValueError:
+            pass
+    dates = "" if origin is None else ' or a date such as "2021-03-31"'
+    raise ModelError(f"{argument}= takes a finite number{dates}, not {moment!r}.")
+
+
+def checked_breaks(breaks: Any, origin: pd.Timestamp | None = None) -> Array:
+    times = np.array([model_time(each, origin, "breaks") for each in as_list(breaks)])
+    if (np.diff(times) <= 0).any():
+        raise ModelError(f"breaks= must increase, and {breaks!r} does not.")
+    return times
+
+
+def checked_times(times: Any) -> Array:
+    values = [amount("Each time", each, zero=True) for each in as_list(times)]
+    if not values:
+        raise ModelError("Give at least one time, as in [30, 90].")
+    return np.array(values)
