@@ -126,7 +126,9 @@ def irs(phase: str, recovery: bool = True, **states: Any) -> Control:
     return _borrowed(f"irs {phase}", IRS_INCIDENCE[phase], IRS_SOURCE, recovery, states)
 
 
-def adherence(days: float = 14, *, confirmed: Any = CONFIRMED, cured: Any = APARASITAEMIC) -> Control:
+def adherence(
+    days: float = 14, *, confirmed: Any = CONFIRMED, cured: Any = APARASITAEMIC
+) -> Control:
     """Full adherence to treatment: set the intensities from confirmed to cured to `1 / days`.
 
     Parameters

@@ -47,4 +47,9 @@ def csv_text(table: pd.DataFrame) -> str:
         is_risky = isinstance(value, str) and value.lstrip(" ")[:1] in tuple("=+-@\t\r")
         return f"'{value}" if is_risky else value
 
-    return table.astype(object).map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    return (
+        table.astype(object)
+        .map(inert)
+        .rename(columns=inert)
+        .to_csv(index=False, lineterminator="\n")
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .arrays import Array, following, preceding, run_starts
 from .errors import DataError, counted, quoted, unknown
-from .labels import find_heading
+from .labels import find_heading, label
 from .notes import Note, Places
 
 # How the time from a row to its `stop` was watched.
@@ -126,6 +126,7 @@ class Register:
     window: float
     aparasitaemic_at: str
     tests: pd.DataFrame  # one row a visit: `date`, `result`, and `age_group` if known
+    patients: int  # people with a visit
 
 
 class Histories:
@@ -183,7 +184,9 @@ class Histories:
         names = np.array(records.labels, dtype=object)
         pair, count = np.unique(source * len(names) + target, return_counts=True)
         source, target = np.divmod(pair, len(names))
-        return pd.DataFrame({"from_state": names[source], "to_state": names[target], "count": count})
+        return pd.DataFrame(
+            {"from_state": names[source], "to_state": names[target], "count": count}
+        )
 
     def describe(self) -> str:
         """How the source was understood: encoding, header row, columns, dates, words and notes."""
@@ -196,7 +199,9 @@ class Histories:
         records = self._records
         people = counted(int(run_starts(records.person).sum()), "person", "people")
         is_panel = records.layout == "panel"
-        size = counted(len(records), "look") if is_panel else counted(len(records.stays()[0]), "stay")
+        size = (
+            counted(len(records), "look") if is_panel else counted(len(records.stays()[0]), "stay")
+        )
         who = f" of {people}" if "id" in records.headings else ""
         notes = counted(len(self._notes), "note")
         return f"Histories: {size}{who}; states {', '.join(records.labels)}; {notes}"
@@ -215,3 +220,16 @@ def records_of(data: Histories) -> Records:
 def reading_of(data: Histories) -> tuple[tuple[str, str], ...]:
     """How the source was understood, as (topic, text) pairs."""
     return data._reading
+
+
+def yes_or_no(column: pd.Series, argument: str) -> Array:
+    """A column of marks as booleans. A blank is no."""
+    codes, values = pd.factorize(column)
+    words = [label(value).casefold() for value in values]
+    yes, no = ("1", "true", "yes", "y", "ya"), ("0", "false", "no", "n", "tidak")
+    for word in words:
+        if word not in yes + no:
+            raise DataError(
+                f"{argument}= needs 1 or 0, or yes or no, but {quoted(column.name)} has {quoted(word)}."
+            )
+    return np.array([word in yes for word in words] + [False])[codes]

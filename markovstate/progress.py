@@ -45,7 +45,11 @@ def _display() -> Any:
     # A notebook's output stream is drawn as a terminal, since rich's own way needs ipywidgets.
     console = Console(stderr=True, force_jupyter=False, force_terminal=True, markup=False)
     live = Live(
-        console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
     )
     live.start()
     return live

@@ -31,7 +31,9 @@ class Model(Questions):
 
     _rates: Array  # (periods, moves)
 
-    def __init__(self, intensities: Mapping[str, Any], *, breaks: Any = None, unit: str = "time unit"):
+    def __init__(
+        self, intensities: Mapping[str, Any], *, breaks: Any = None, unit: str = "time unit"
+    ):
         if not isinstance(intensities, Mapping) or not intensities:
             raise ModelError('A Model needs a dict of intensities, such as {"U->C": 0.0166}.')
         times = checked_breaks(breaks)
@@ -39,7 +41,9 @@ class Model(Questions):
         for text, value in intensities.items():
             values = [amount(f"The intensity of {text}", v, zero=True) for v in as_list(value)]
             if len(values) not in (1, len(times) + 1):
-                raise ModelError(f"{text} needs one intensity, or one for each period, not {value!r}.")
+                raise ModelError(
+                    f"{text} needs one intensity, or one for each period, not {value!r}."
+                )
             for move in parse_moves(text):
                 if move in rates:
                     raise ModelError(f"{move_name(move)} is given twice.")
@@ -61,7 +65,11 @@ class Model(Questions):
             pd.DataFrame(matrix, index=list(self.states), columns=list(self.states))
             for matrix in self._structure.generators(self._rates)
         ]
-        return blocks[0] if len(blocks) == 1 else pd.concat(blocks, keys=self._structure.period_names())
+        return (
+            blocks[0]
+            if len(blocks) == 1
+            else pd.concat(blocks, keys=self._structure.period_names())
+        )
 
     def simulate(
         self,
@@ -143,7 +151,9 @@ def state_chances(chances: Mapping[Any, float], states: tuple[str, ...], argumen
     """A dict of probabilities by state as a vector, checked."""
     vector = np.zeros(len(states))
     for state, chance in chances.items():
-        vector[state_index(state, states)] = amount(f"Each chance in {argument}=", chance, zero=True)
+        vector[state_index(state, states)] = amount(
+            f"Each chance in {argument}=", chance, zero=True
+        )
     if abs(vector.sum() - 1) > 1e-6:
         raise ModelError(f"The chances in {argument}= must add up to 1, not {vector.sum():g}.")
     return vector / vector.sum()

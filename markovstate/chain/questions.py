@@ -45,7 +45,9 @@ class Questions(ABC):
         """The states' labels."""
         return self._structure.states
 
-    def intensities(self, *, control: Any = None, since: Any = None, **options: Any) -> pd.DataFrame:
+    def intensities(
+        self, *, control: Any = None, since: Any = None, **options: Any
+    ) -> pd.DataFrame:
         """The intensity of each move, per unit of time.
 
         Returns
@@ -102,7 +104,13 @@ class Questions(ABC):
         return self._ask(keys, compute, LOGIT, control, options)
 
     def first_passage(
-        self, times: Any, from_state: Any = None, *, control: Any = None, since: Any = None, **options: Any
+        self,
+        times: Any,
+        from_state: Any = None,
+        *,
+        control: Any = None,
+        since: Any = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """The chance of having entered each state by some time.
 
@@ -122,7 +130,13 @@ class Questions(ABC):
         return self._ask(keys, compute, LOGIT, control, options, self._structure.recurrence_caveat)
 
     def expected_entries(
-        self, times: Any, from_state: Any = None, *, control: Any = None, since: Any = None, **options: Any
+        self,
+        times: Any,
+        from_state: Any = None,
+        *,
+        control: Any = None,
+        since: Any = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """The mean number of entries into each state by some time, the start not counted.
 
@@ -135,7 +149,13 @@ class Questions(ABC):
         return self._ask(keys, compute, LOG, control, options, self._structure.recurrence_caveat)
 
     def time_in_state(
-        self, times: Any, from_state: Any = None, *, control: Any = None, since: Any = None, **options: Any
+        self,
+        times: Any,
+        from_state: Any = None,
+        *,
+        control: Any = None,
+        since: Any = None,
+        **options: Any,
     ) -> pd.DataFrame:
         """The mean time spent in each state by some time.
 
@@ -147,7 +167,9 @@ class Questions(ABC):
         keys, compute = self._totals(passage.time_in_state, times, from_state, since)
         return self._ask(keys, compute, LOG, control, options)
 
-    def sojourn_times(self, *, control: Any = None, since: Any = None, **options: Any) -> pd.DataFrame:
+    def sojourn_times(
+        self, *, control: Any = None, since: Any = None, **options: Any
+    ) -> pd.DataFrame:
         """The mean length of one stay in each state that can be left.
 
         Returns
@@ -177,9 +199,13 @@ class Questions(ABC):
             chance = passage.next_state(generators, rest)
             return paired(chance, complements(chance))[..., source, target, :]
 
-        return self._ask(self._pairs(source, target), compute, LOGIT, control, options, over_time=False)
+        return self._ask(
+            self._pairs(source, target), compute, LOGIT, control, options, over_time=False
+        )
 
-    def time_to(self, state: Any, *, control: Any = None, since: Any = None, **options: Any) -> pd.DataFrame:
+    def time_to(
+        self, state: Any, *, control: Any = None, since: Any = None, **options: Any
+    ) -> pd.DataFrame:
         """The mean time to first reach a state, from each other state.
 
         It is infinite from a state that may never lead there: `first_passage` gives the chance.
@@ -247,7 +273,9 @@ class Questions(ABC):
         keys, spans, rows = self._horizons(times, from_state, since)
         return keys, lambda generators: paired(_flat(total(generators, spans)[..., rows, :], 3))
 
-    def _horizons(self, times: Any, from_state: Any, since: Any) -> tuple[pd.DataFrame, Array, Array]:
+    def _horizons(
+        self, times: Any, from_state: Any, since: Any
+    ) -> tuple[pd.DataFrame, Array, Array]:
         structure, times = self._structure, checked_times(times)
         every = np.arange(len(self.states))
         rows = np.array([state_index(s, self.states) for s in as_list(from_state)] or every)

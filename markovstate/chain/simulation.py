@@ -20,7 +20,9 @@ class Paths(NamedTuple):
     absorbed: Array
 
 
-def paths(generators: Array, breaks: Array, first: Array, end: Array, random: np.random.Generator) -> Paths:
+def paths(
+    generators: Array, breaks: Array, first: Array, end: Array, random: np.random.Generator
+) -> Paths:
     """Move everyone at once, a jump or a period at a time."""
     rates, cumulative = exit_rates(generators), np.cumsum(off_diagonal(generators), axis=-1)
     absorbing, edges = ~rates.any(axis=0), np.append(breaks, np.inf)
@@ -51,7 +53,9 @@ def checked_looks(times: Any, n: int) -> Array:
         looks = np.broadcast_to(np.asarray(times, dtype=float), (n, np.shape(times)[-1]))
     except (ValueError, IndexError, TypeError):
         looks = np.empty(0)
-    if not (looks.size and np.isfinite(looks).all() and looks.min() >= 0 and (np.diff(looks) > 0).all()):
+    if not (
+        looks.size and np.isfinite(looks).all() and looks.min() >= 0 and (np.diff(looks) > 0).all()
+    ):
         raise ModelError(f"times= must increase from 0 or later, in one row or in {n} rows.")
     return looks
 

@@ -1,0 +1,102 @@
+"""A column as its distinct values, so that each is parsed once."""
+
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+
+_INVISIBLE = dict.fromkeys([0xAD, 0xFEFF, 0x2060, *range(0x200B, 0x2010), *range(0x202A, 0x202F)])
+
+
+def tidy(cell: Any) -> Any:
+    """Text in one Unicode form, with single spaces; None where it is empty."""
+    if not isinstance(cell, str):
+        return cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
+    return " ".join(cell.split()) or None
+
+
+def objects(items: Sequence[Any]) -> Array:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row i holds `values[codes[i]]`, or nothing where its code is -1."""
+
+    codes: Array
+    values: Array
+    ordered: bool = False  # the user chose the order of the values
+
+    @classmethod
+    def of(cls, cells: Any) -> "Column":
+        cells = pd.Series(cells, copy=False, dtype=getattr(cells, "dtype", object))
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            values = cells.cat.categories.to_numpy(object)
+            return (
+                cls(cells.cat.codes.to_numpy(np.intp), values, True).mapped(tidy).take(slice(None))
+            )
+        try:
+            codes, values = pd.factorize(cells)
+        except TypeError:  # cells that hold lists
+            codes, values = pd.factorize(cells.astype(str))
+        if values.dtype.kind in "iufb":
+            return cls(codes, values.to_numpy(getattr(values.dtype, "numpy_dtype", None)))
+        return cls(codes, values.to_numpy(object)).mapped(tidy)
+
+    @classmethod
+    def stacked(cls, columns: Sequence["Column"]) -> "Column":
+        if len(columns) == 1:
+            return columns[0]
+        offsets = np.cumsum([0, *(len(column.values) for column in columns)])
+        codes = [np.where(c.blank, -1, c.codes + offsets[i]) for i, c in enumerate(columns)]
+        values = np.concatenate([column.values.astype(object) for column in columns])
+        return cls(np.concatenate(codes), values).recoded(values)
+
+    @property
+    def blank(self) -> Array:
+        return self.codes < 0
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype != object
+
+    def spread(self, parsed: Any, blank: Any) -> Array:
+        """One result for each distinct value, as one for each row."""
+        return np.append(np.asarray(parsed, dtype=np.asarray(blank).dtype), blank)[self.codes]
+
+    def where(self, test: Callable[[str], bool]) -> Array:
+        """The rows whose text passes a test."""
+        if self.is_numeric:
+            return np.zeros(len(self.codes), dtype=bool)
+        return self.spread([isinstance(v, str) and test(v) for v in self.values], False)
+
+    def recoded(self, values: Array) -> "Column":
+        """With each value replaced. Equal ones merge, and None is blank."""
+        codes, distinct = pd.factorize(values)
+        return replace(self, codes=self.spread(codes, -1), values=distinct)
+
+    def mapped(self, change: Callable[[Any], Any]) -> "Column":
+        values = list(map(change, self.values))
+        return self if values == self.values.tolist() else self.recoded(objects(values))
+
+    def without(self, words: set[str]) -> "Column":
+        if self.is_numeric:
+            return self
+        return self.mapped(lambda v: None if isinstance(v, str) and v.casefold() in words else v)
+
+    def take(self, rows: Any) -> "Column":
+        """Some rows, and only the values that they use."""
+        codes = self.codes[rows]
+        used = np.bincount(codes + 1, minlength=len(self.values) + 1)[1:] > 0
+        renumbered = np.append(np.cumsum(used) - 1, -1)
+        return replace(self, codes=renumbered[codes], values=self.values[used])
+
+    def cell(self, row: int) -> Any:
+        return None if self.codes[row] < 0 else self.values[self.codes[row]]

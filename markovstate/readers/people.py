@@ -1,0 +1,148 @@
+"""The table of people that goes with a register."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, run_starts
+from ..errors import DataError, quoted, unknown
+from ..notes import Note
+from .ages import read_ages
+from .categories import in_order, read_covariates
+from .dates import read_dates, timestamp
+from .header import Wanted
+from .schemes import Visits
+from .table import Table, read_table
+
+_ROLES = ("id", "entry", "exit", "age", "age_unit", "birth")
+
+
+def read_people(source: Any, register: Table, age: str | None) -> Table:
+    """Its id column has the register's heading, or any that is recognised."""
+    vocabulary = register.options.vocabulary
+    vocabulary.prefer("id", register.roles["id"])
+    names = dict.fromkeys(_ROLES) | {"age": age}
+    table = read_table(source, Wanted(names, [["id"]], vocabulary, ["age"]), register.options)
+    if age is not None and "age" not in table.roles | register.roles:
+        raise DataError(unknown("column", age, [*register.columns, *table.columns]))
+    parts = tuple(f"the people{', ' + part if part else ''}" for part in table.places.parts)
+    table.places = replace(table.places, parts=parts)
+    table.reading = [("People", text) for _, text in table.reading]
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """Arrays by person, NaN where the table says nothing."""
+
+    table: Table | None
+    row: Array
+    entry: Array
+    exit: Array
+    birth: Array
+    age: Array | None
+    covariates: pd.DataFrame  # by row of the table
+
+    @classmethod
+    def of(cls, table: Table | None, person: Array, count: int) -> Self:
+        row, nothing = np.full(count, -1), np.full(count, np.nan)
+        if table is None:
+            return cls(None, row, nothing, nothing, nothing, None, pd.DataFrame())
+        days = {
+            role: np.floor(d) for role, d in read_dates(table, "entry", "exit", "birth").items()
+        }
+        if "entry" in days and "exit" in days:
+            table.refuse(
+                table.roles["exit"],
+                days["exit"] < days["entry"],
+                "is before the entry",
+                "Correct one of them.",
+            )
+        ages, covariates = read_ages(table, days, "entry"), read_covariates(table, _ROLES)
+        whole = pd.concat(
+            [covariates, pd.DataFrame(days | {"age": ages}, index=covariates.index)],
+            axis=1,
+            ignore_index=True,
+        )
+        rows, repeat = in_order(np.flatnonzero(table.kept), [person], whole)
+        table.notes += table.places.note("Exact repeats count once", rows[repeat])
+        rows = rows[~repeat]
+        twice = np.zeros(len(person), dtype=bool)
+        twice[rows[~run_starts(person[rows])]] = True
+        table.refuse(
+            table.roles["id"],
+            twice,
+            "is listed twice, with different values",
+            "Keep one row a person.",
+        )
+        table.kept[:] = False
+        table.kept[rows], row[person[rows]] = True, rows
+
+        def by_person(values: Array | None) -> Array:
+            return nothing if values is None else np.append(values, np.nan)[row]
+
+        entry, exit, birth = (by_person(days.get(role)) for role in ("entry", "exit", "birth"))
+        return cls(
+            table, row, entry, exit, birth, None if ages is None else by_person(ages), covariates
+        )
+
+    def entries(
+        self, register: Table, person: Array, day: Array, end: Array, scheme: str, ids: Array
+    ) -> Array:
+        """When each person's follow-up starts in A. NaN where it starts at a first visit."""
+        if self.table is None:
+            if scheme == "recurrent":
+                register.notes.append(
+                    Note("With no table of people, follow-up starts at each patient's first visit.")
+                )
+            return self.entry
+        register.note(
+            "Visits of patients who are not among the people, so followed from their first visit",
+            self.row[person] < 0,
+            loud=True,
+        )
+        early = register.kept & (day < self.entry[person])
+        if early.any():
+            who = person[early.argmax()]
+            problem = f"is before the entry of patient {quoted(ids[who])}, {timestamp(self.entry[who]):%Y-%m-%d}"
+            register.refuse(
+                register.roles["date"],
+                early,
+                problem,
+                "Correct the date or the entry, or remove the visit.",
+            )
+        visited = np.bincount(person[register.kept], minlength=len(ids)) > 0
+        if scheme == "timika":
+            self._note(
+                "Set aside, with no visit, as the timika scheme starts at a first visit", ~visited
+            )
+            return self.entry
+        self._note(
+            "With no entry date, so followed from the first visit", visited & np.isnan(self.entry)
+        )
+        self._note(
+            "Set aside, with no visit and no time under follow-up", ~visited & ~(self.entry < end)
+        )
+        self._note(
+            "With no exit date, so followed to the end of the study",
+            np.isnan(self.exit) & ("exit" in self.table.roles),
+        )
+        return self.entry
+
+    def _note(self, what: str, people: Array) -> None:
+        if self.table is not None:
+            self.table.notes += self.table.places.note(what, self.row[people & (self.row >= 0)])
+
+    def first_ages(self, visits: Visits, ages: Array | None) -> Array | None:
+        """Each person's age at the first record that has one; None where there are no ages."""
+        first = np.full(len(self.row), np.nan)
+        at_visits = (visits.day - self.birth[visits.person] + 0.5) / 365.25
+        if ages is not None:
+            at_visits = np.where(np.isnan(ages), at_visits, ages)
+        known = np.flatnonzero(at_visits >= 0)[::-1]
+        first[visits.person[known]] = at_visits[known]
+        if self.age is not None:
+            first = np.where(np.isnan(self.age), first, self.age)
+        return None if np.isnan(first).all() else first
