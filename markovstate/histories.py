@@ -61,6 +61,11 @@ class Records:
         named = [u for u in ("day", "week", "month", "year", "hour", "second") if u in heading]
         return "day" if self.dated else named[0] if named else "time unit"
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether every move was seen as it happened."""
+        return not (self.watch == UNWATCHED).any()
+
     def joined(self) -> Array:
         """True where a row takes up, in the same state, just where the row before it ends."""
         held = np.where(self.next_state == NO_STATE, self.state, self.next_state)

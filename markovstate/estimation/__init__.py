@@ -1,0 +1,1 @@
+"""From histories to estimates: designs, likelihoods, the optimiser and `Fit`."""

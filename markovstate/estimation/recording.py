@@ -1,0 +1,50 @@
+"""What a recorded value says about the true state, where nothing is misread."""
+
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..histories import NO_STATE, Records
+
+
+class Recording:
+    """Each row has a `code`, and `possible` (codes, S) has the states that each code allows.
+
+    The last code allows every state. `names` are the parameters, of which this class has none.
+    """
+
+    is_hidden = False
+    names: tuple[str, ...] = ()
+
+    def __init__(self, records: Records, states: tuple[str, ...]):
+        self.code, self.blank = records.state, records.state == NO_STATE
+        self.possible = meanings(records, states)
+
+    @property
+    def certain(self) -> Array:
+        """The codes that settle the state and need no parameter."""
+        return (self.possible.sum(axis=1) == 1) & (not self.is_hidden)
+
+    def opening_with(self, codes: Array) -> Self:
+        """This recording, for people whose first looks have these codes."""
+        return self
+
+    def guess(self, random: np.random.Generator | None = None) -> Array:
+        """Starting values for the parameters."""
+        return np.empty(0)
+
+    def log_tables(self, parameters: Array) -> tuple[Array, Array]:
+        """Log weights (2, codes, S), at later looks and at first ones, and their derivatives."""
+        table = np.stack([np.where(self.possible, 0.0, -np.inf)] * 2)
+        return table, np.empty((*table.shape, 0))
+
+    def keeps_meaning(self, parameters: Array) -> bool:
+        """Whether the states are still what their labels say."""
+        return True
+
+
+def meanings(records: Records, values: tuple[str, ...]) -> Array:
+    """(labels + 1, values): what each label of the state column may stand for; last, a blank."""
+    meant = [records.uncertain.get(name, (name,)) for name in records.labels]
+    return np.array([[value in each for value in values] for each in [*meant, values]])

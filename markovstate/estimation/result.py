@@ -1,0 +1,344 @@
+"""`Fit`: estimated intensities, and every answer that follows from them."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, run_starts
+from ..chain.answer import LOGIT, Question, answer
+from ..chain.model import Model
+from ..chain.questions import Questions
+from ..errors import ModelError, counted, listing, one_of
+from ..labels import move_name
+from ..notes import Note
+from ..tables import Summary
+from . import coefficients
+from .answering import View, answered
+from .limits import Uncertainty, checked_level, columns_of, limits_of
+from .parameters import ZERO
+from .profiles import profiles_for
+from .resampling import bootstrapped
+from .solution import Solution
+from .study import GroupChanges, Study
+
+_UNDETERMINED = "NaN marks what the data do not determine. The summary says why."
+_UNCONVERGED = "The fit did not converge: do not use these numbers."
+
+
+class Fit(Questions):
+    """Estimated intensities, as `fit` returns them. It never changes.
+
+    It answers every question of a `Model`, with limits.
+    """
+
+    _study: Study
+    _solutions: tuple[Solution, ...]
+    _view: View
+    _notes: tuple[Note, ...]
+    _resampling: tuple[Note, ...]
+
+    def __init__(self, study: Study, solutions: tuple[Solution, ...], notes: list[Note]):
+        vars(self).update(_study=study, _solutions=solutions, _notes=(*study.notes, *notes))
+        vars(self).update(
+            _view=View(study, study.structure), _structure=study.structure, _resampling=()
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Fit cannot be changed. Fit again to get another.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def _with(self, **changes: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
+    @property
+    def loglik(self) -> float:
+        """The log likelihood of the data at the estimates."""
+        study = self._study
+        if study.estimator == "mle":
+            return sum(each.maximum.loglik for each in self._solutions) * study.weight_scale
+        total, structure = 0.0, study.structure
+        for group, each in zip(study.groups, self._solutions, strict=True):
+            log_rates = study.parameters.log_rates(each.theta[None], np.empty((1, 0))).ravel()
+            total += group.pairs[structure.source, structure.target] @ log_rates
+            total -= group.time[structure.source] @ np.exp(log_rates)
+        return float(total) * study.weight_scale
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters, without those that the data do not determine."""
+        return sum(each.maximum.size for each in self._solutions)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. Lower is better."""
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool:
+        """Whether the maximum was reached, in every group."""
+        return all(each.maximum.converged for each in self._solutions)
+
+    @property
+    def notes(self) -> list[Note]:
+        """The data's notes, and what the fit set aside or could not determine."""
+        return [*self._notes, *self._resampling]
+
+    @property
+    def params(self) -> pd.Series:
+        """Log intensities at covariates of 0, and log hazard ratios. NaN where undetermined."""
+        found = [coefficients.coefficient_limits(self._study, each) for each in self._known(0.95)]
+        values = np.concatenate([each.estimate for each in found])
+        return pd.Series(values, coefficients.full_names(self._study), name="estimate")
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`.
+
+        Returns
+        -------
+        DataFrame
+            NaN for a parameter that the data do not determine, or bound on one side only.
+        """
+        names = coefficients.full_names(self._study)
+        return pd.DataFrame(
+            coefficients.covariance(self._study, self._solutions, self._known(0.95)), names, names
+        )
+
+    def hazard_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The factor on each intensity for one unit of each term, and for each later period.
+
+        Returns
+        -------
+        DataFrame
+            Keys `from_state`, `to_state`, `term`, with a two-sided Wald `p_value`.
+        """
+        return self._by_group(
+            lambda known: coefficients.hazard_ratio_table(self._study, known), level
+        )
+
+    def shares(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each part's share of the stays in a split state.
+
+        Returns
+        -------
+        DataFrame
+            Key `state`.
+        """
+        self._need_split("shares")
+
+        def logit(thetas: Array) -> Array:
+            shares = self._view.shares(thetas)
+            with np.errstate(divide="ignore"):
+                return np.log(shares) - np.log1p(-shares)
+
+        def table(known: Uncertainty) -> pd.DataFrame:
+            keys = pd.DataFrame({"state": self._study.part_names})
+            columns = columns_of(limits_of(logit, known), LOGIT)
+            is_empty = (known.theta[-len(keys) :] == ZERO).all()
+            return keys.assign(
+                **{name: values * (np.nan if is_empty else 1) for name, values in columns.items()}
+            )
+
+        return self._by_group(table, level)
+
+    def pool(self) -> Self:
+        """The unsplit model: moves into a split state add up, and those out are weighted by `shares`.
+
+        Returns
+        -------
+        Fit
+            Its limits allow for the shares being estimated. `loglik` and `params` stay those of
+            the split model.
+        """
+        self._need_split("pool")
+        view = View.pooled(self._study)
+        return self._with(_view=view, _structure=view.structure)
+
+    def model(self, at: Any = None) -> Model:
+        """The `Model` at the estimates.
+
+        Parameters
+        ----------
+        at : dict, optional
+            One person: their group, and any covariates that are not to be at their means.
+
+        Returns
+        -------
+        Model
+        """
+        table = self.intensities(at=at)
+        structure = self._structure
+        if len(table) != len(structure.moves) * (len(structure.breaks) + 1):
+            example = self._study.labels.iloc[0].to_dict() or "one person"
+            raise ModelError(
+                f"A Model is for one person in one group. Choose with at=, as in {example}."
+            )
+        blank = table[table["estimate"].isna()]
+        if len(blank):
+            names = listing(dict.fromkeys(blank["from_state"] + "->" + blank["to_state"]))
+            raise ModelError(f"The data do not determine {names} here, so there is no Model.")
+        return Model._of(structure, table["estimate"].to_numpy().reshape(-1, len(structure.moves)))
+
+    def bootstrap(self, n: int = 1000, seed: int | None = None, n_jobs: int | None = None) -> Self:
+        """Refit on people drawn with replacement, or on clusters if the fit has them.
+
+        Parameters
+        ----------
+        n : int
+            The number of refits. Those that fail are counted in `notes`.
+        seed : int, optional
+            The same seed gives the same limits, with any number of workers.
+        n_jobs : int, optional
+            joblib's workers: -1 is every core.
+
+        Returns
+        -------
+        Fit
+            The same estimates, and percentile limits on every answer.
+        """
+        solutions, notes = bootstrapped(self._study, self._solutions, n, seed, n_jobs)
+        return self._with(_solutions=solutions, _resampling=tuple(notes))
+
+    def summary(self, *, level: float = 0.95) -> Summary:
+        """Moves, time at risk, intensities, mean stays, any hazard ratios, and the notes.
+
+        Returns
+        -------
+        str
+            A notebook shows it as HTML.
+        """
+        study, unit = self._study, self._structure.unit
+        limits = "bootstrap" if self._resampling else "Wald"
+        limits += f", clustered by {study.cluster_name}" if study.cluster_name else ""
+        lines = [
+            repr(self),
+            f"-2 log L {-2 * self.loglik:.3f}, AIC {self.aic:.3f}, {counted(self.n_params, 'parameter')}; "
+            f"{100 * checked_level(level):g}% limits ({limits})",
+        ]
+        tables = self._tables(level, unit)
+        notes = [
+            *self.notes,
+            *(note for table in tables.values() for note in table.attrs.get("notes", [])),
+        ]
+        return Summary.of(
+            lines,
+            tables,
+            [note for note in dict.fromkeys(notes) if note not in (_UNDETERMINED, _UNCONVERGED)],
+        )
+
+    def _tables(self, level: float, unit: str) -> dict[str, pd.DataFrame]:
+        tables = {f"Intensities, per {unit}": self._with_counts(self.intensities(level=level))}
+        tables[f"Mean stays, in {unit}s"] = self.sojourn_times(level=level)
+        if any(term.term for term in self._study.parameters.terms):
+            tables["Hazard ratios"] = self.hazard_ratios(level=level)
+        if self._study.parts:
+            tables["Shares of stays"] = self.shares(level=level)
+        return tables
+
+    def _with_counts(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Intensities beside the moves and time behind them, which span all periods."""
+        study, structure, pooling = self._study, self._study.structure, self._view.pooling
+        if len(structure.breaks):
+            return table
+        pooling = np.eye(len(structure.moves)) if pooling is None else pooling
+        is_part = [
+            [a == s or s in study.parts.get(a, ()) for s in structure.states]
+            for a, _ in self._structure.moves
+        ]
+        moves = np.concatenate(
+            [g.pairs[structure.source, structure.target] @ pooling for g in study.groups]
+        )
+        place = table.columns.get_loc("estimate")
+        if study.records.is_watched:
+            time = np.concatenate([is_part @ group.time for group in study.groups])
+            table.insert(place, "time_at_risk", np.round(time * study.weight_scale, 9))
+        table.insert(
+            place,
+            "moves" if study.records.is_watched else "pairs_seen",
+            np.round(moves * study.weight_scale, 6),
+        )
+        return table
+
+    def __repr__(self) -> str:
+        study = self._study
+        rows = np.sort(np.concatenate([group.steps.row for group in study.groups]))
+        people = counted(int(run_starts(study.records.person[rows]).sum()), "person", "people")
+        size = people if "id" in study.records.headings else counted(len(rows), "stay")
+        details = [listing(map(move_name, self._structure.moves), 12), size]
+        details += [f"by {listing(study.by)}"] if study.by else []
+        details += ["pooled"] if self._view.pooling is not None else []
+        details += [f"estimator {study.estimator}"] if study.estimator != "mle" else []
+        details += [] if self.converged else ["NOT CONVERGED"]
+        return f"{type(self).__name__}: {'; '.join(details)}"
+
+    def _need_split(self, call: str) -> None:
+        if not self._study.parts:
+            raise ModelError(f'{call}() needs a fit with split=, such as split={{"C": "species"}}.')
+
+    def _known(self, level: float) -> list[Uncertainty]:
+        return [self._uncertainty(index, level) for index in range(len(self._solutions))]
+
+    def _uncertainty(self, index: int, level: float) -> Uncertainty:
+        return self._solutions[index].uncertainty(
+            self._study, self._study.groups[index], checked_level(level)
+        )
+
+    def _by_group(self, table: Callable[[Uncertainty], pd.DataFrame], level: float) -> pd.DataFrame:
+        tables = [table(known) for known in self._known(level)]
+        labels = self._study.labels.iloc[np.repeat(np.arange(len(tables)), len(tables[0]))]
+        joined = _beside(labels, pd.concat(tables))
+        return answer(joined, self._caveats(joined["estimate"].isna().any()))
+
+    def _caveats(self, has_blanks: bool) -> list[str]:
+        return [_UNDETERMINED if has_blanks else "", "" if self.converged else _UNCONVERGED]
+
+    def _answer(self, question: Question, **options: Any) -> pd.DataFrame:
+        for name in options:
+            one_of("keyword", name, ("at", "average", "level", "control", "since"))
+        study, structure = self._study, self._structure
+        can_leave = structure.allowed().any(axis=1)
+        if (
+            question.over_time
+            and study.records.stay_clock
+            and len(structure.breaks)
+            and can_leave[structure.target].any()
+        ):
+            raise ModelError(
+                "These breaks count from the start of each stay, so they say nothing of a path "
+                "through several stays. Read the data with start= and stop=."
+            )
+        profiles, notes = profiles_for(study, options.get("at"), bool(options.get("average")))
+        level, keys = options.get("level", 0.95), len(question.keys)
+        found = [
+            answered(self._view, question, p, self._uncertainty(p.group, level)) for p in profiles
+        ]
+        labels = pd.concat([each.labels for each in profiles])
+        order = np.argsort(labels.index.to_numpy(), kind="stable")
+        values = [columns_of(each, question.scale) for each in found]
+        columns = {
+            name: np.concatenate([v[name] for v in values])[order].ravel() for name in values[0]
+        }
+        table = question.keys.iloc[np.tile(np.arange(keys), len(order))].assign(**columns)
+        notes += [n for n in self._notes if isinstance(n, GroupChanges) and question.over_time]
+        caveats = self._caveats(any(each.undetermined.any() for each in found))
+        return answer(
+            _beside(labels.iloc[order.repeat(keys)], table), [*question.notes, *notes, *caveats]
+        )
+
+
+def _beside(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    labels = labels.rename(columns={name: f"{name} (as read)" for name in table})
+    return pd.concat([labels.reset_index(drop=True), table.reset_index(drop=True)], axis=1)
+
+
+def study_of(fit: Fit) -> Study:
+    """What a fit was made from."""
+    if not isinstance(fit, Fit):
+        raise ModelError(f"Expected a Fit, from fit(), not {type(fit).__name__}.")
+    return fit._study
