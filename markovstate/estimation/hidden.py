@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Array
 from ..chain.answer import LOGIT, answer, complements, paired
 from ..errors import ModelError, whole
-from ..histories import Histories, records_of
+from ..histories import Histories, Records, records_of
 from .decoding import decoded
 from .limits import Uncertainty, columns_of, limits_of, linked
 from .misreading import Misreading
@@ -170,6 +170,15 @@ def fit_hidden(
         fixed=fixed,
         weights=weights,
         cluster=cluster,
+        starts=whole("starts", starts),
         misreading=partial(Misreading, misread=misread, known=known, initial=initial),
     )
-    return HiddenFit(study, *solve(study, whole("starts", starts)))
+    return HiddenFit(study, *solve(study))
+
+
+def results_of(fit: HiddenFit, records: Records) -> dict[str, pd.Series]:
+    """Each test's column in some records."""
+    main, *others = (test.name for test in fit._misreading.tests)
+    return {main: records.column(records.headings["state"])} | {
+        n: records.column(n) for n in others
+    }

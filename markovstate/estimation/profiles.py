@@ -137,6 +137,13 @@ def _own_frame(study: Study, names: list[str], rows: Array) -> pd.DataFrame:
     return frame_of(study.records, names, every).iloc[: len(rows)]
 
 
+def columns_at(study: Study, rows: Array) -> Array:
+    """The design's columns for some rows of the fitted data."""
+    if not study.variables:
+        return np.empty((len(rows), 0))
+    return replayed(study.blocks, _own_frame(study, list(study.variables), rows))
+
+
 def _at_means(study: Study, group: Group, given: pd.DataFrame) -> Array:
     """Numbers not given are at their means, and categories not given in their proportions."""
     lacking = [name for name in study.variables if name not in given]

@@ -290,10 +290,7 @@ class Fit(Questions):
         )
 
     def _by_group(self, table: Callable[[Uncertainty], pd.DataFrame], level: float) -> pd.DataFrame:
-        tables = [table(known) for known in self._known(level)]
-        labels = self._study.labels.iloc[np.repeat(np.arange(len(tables)), len(tables[0]))]
-        joined = _beside(labels, pd.concat(tables))
-        return answer(joined, self._caveats(joined["estimate"].isna().any()))
+        return derived(self, lambda _, known: table(known), level, [])
 
     def _caveats(self, has_blanks: bool) -> list[str]:
         return [_UNDETERMINED if has_blanks else "", "" if self.converged else _UNCONVERGED]
@@ -342,3 +339,22 @@ def study_of(fit: Fit) -> Study:
     if not isinstance(fit, Fit):
         raise ModelError(f"Expected a Fit, from fit(), not {type(fit).__name__}.")
     return fit._study
+
+
+def estimates_of(fit: Fit) -> list[Array]:
+    """Each group's parameters."""
+    return [solution.theta for solution in fit._solutions]
+
+
+def with_groups(study: Study, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """A table for each group as one, with the `by` columns first."""
+    labels = study.labels.iloc[np.repeat(np.arange(len(tables)), [len(each) for each in tables])]
+    return _beside(labels, pd.concat([each for each in tables if len(each)] or tables))
+
+
+def derived(
+    fit: Fit, table: Callable[[int, Uncertainty], pd.DataFrame], level: float, notes: list[str]
+) -> pd.DataFrame:
+    """An answer made of a table for each group, from its number and its parameters."""
+    joined = with_groups(fit._study, [table(*each) for each in enumerate(fit._known(level))])
+    return answer(joined, [*notes, *fit._caveats(joined["estimate"].isna().any())])

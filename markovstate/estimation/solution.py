@@ -74,12 +74,12 @@ def log_stays(stays: Array, weights: Array) -> Array:
     return np.where(counts > 0, np.log(np.where(counts > 0, counts, 1)), ZERO)
 
 
-def solve(study: Study, starts: int = 1) -> tuple[tuple[Solution, ...], list[Note]]:
+def solve(study: Study) -> tuple[tuple[Solution, ...], list[Note]]:
     """Fit every group."""
     solutions, notes = [], []
     with progress("Fitting") as advance, quiet_blas():
         for group in study.groups:
-            maximum, lower = find_maximum(group.likelihood, group.guess, starts, advance)
+            maximum, lower = find_maximum(group.likelihood, group.guess, study.starts, advance)
             solution = _model_based(study, group, maximum)
             notes += _findings(study, group, maximum, lower)
             if study.cluster is not None:

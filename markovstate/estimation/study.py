@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,9 @@ class Study:
     cluster: Array | None
     cluster_name: str | None
     estimator: str
+    starts: int
     notes: tuple[Note, ...]
+    without_groups: Callable[[], "Study"]  # the same rows and model, as one group
 
     @property
     def by(self) -> list[str]:
@@ -83,8 +86,11 @@ def prepare(
     cluster: Any = None,
     estimator: str = "mle",
     misreading: Callable[[Records, tuple[str, ...], list[Note]], Recording] | None = None,
+    starts: int = 1,
+    merged: bool = False,
 ) -> Study:
     """Check everything that can be checked before any fitting."""
+    again = partial(prepare, **locals() | {"merged": True})
     notes: list[Note] = []
     records, parts = split_states(records_of(data), split, notes)
     one_of("estimator", estimator, ("mle", "mean_sojourn"))
@@ -108,7 +114,7 @@ def prepare(
     _refuse_outcomes(records, [*by, *variables])
 
     needed = [*by, *variables, *(name for name in (weights, cluster) if name is not None)]
-    usable = selection.usable_rows(records, needed, notes)
+    usable, by = selection.usable_rows(records, needed, notes), [] if merged else by
     weight = selection.person_weights(records, weights, usable, notes)
     recording = misreading(records, states, notes) if misreading else Recording(records, states)
     steps = steps_of(
@@ -151,7 +157,9 @@ def prepare(
         clusters,
         None if cluster is None else records.heading(cluster),
         estimator,
+        starts,
         (*data.notes, *notes),
+        again,
     )
 
 

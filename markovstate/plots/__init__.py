@@ -1,0 +1,21 @@
+"""Figures. Each draws on `ax=` if given one, returns the Figure, and needs no display.
+
+A figure with several panels takes a list of axes.
+"""
+
+from .checks import occupancy, person, sojourns, stay_curves
+from .diagram import diagram
+from .estimates import hazard_ratios, intensities, probabilities
+from .register import visits
+
+__all__ = [
+    "diagram",
+    "hazard_ratios",
+    "intensities",
+    "occupancy",
+    "person",
+    "probabilities",
+    "sojourns",
+    "stay_curves",
+    "visits",
+]

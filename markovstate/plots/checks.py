@@ -1,0 +1,208 @@
+"""Figures that set the data beside a fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import assess
+from ..errors import DataError, ModelError, unknown
+from ..estimation.hidden import HiddenFit, results_of
+from ..estimation.result import Fit, study_of
+from ..histories import Histories, records_of
+from ..labels import as_list, label, state_index
+from .style import MARKERS, by_labels, colour, entry, finish, panels, plain, time_axis
+
+BINS = 20
+
+
+def occupancy(fit: Fit, times: Any = None, *, ax: Any = None) -> Figure:
+    """Observed shares in each state (solid) and expected ones (dashed). Each group gets a panel.
+
+    Parameters
+    ----------
+    fit : Fit
+    times : list of float, optional
+    ax : Axes or list of them, optional
+
+    Returns
+    -------
+    Figure
+    """
+    groups = list(by_labels(assess.occupancy(fit, times), ["time"]))
+    picture, axes = panels(ax, len(groups))
+    for own, (name, rows) in zip(axes, groups, strict=True):
+        _against(own, rows, "state", lambda state: state)
+        finish(
+            own, time_axis("Time since first seen", fit._structure.unit), "Share of people", name
+        )
+    return picture
+
+
+def stay_curves(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
+    """Kaplan-Meier and Aalen-Johansen curves (solid) under the fitted ones (dashed).
+
+    Parameters
+    ----------
+    fit : Fit
+    state : str or list, optional
+        By default every state that can be left. Each state of each group gets a panel.
+    ax : Axes or list of them, optional
+
+    Returns
+    -------
+    Figure
+    """
+    cases = _by_state(fit, state)
+    picture, axes = panels(ax, len(cases))
+    for own, (title, start, rows) in zip(axes, cases, strict=True):
+        _against(
+            own,
+            rows,
+            "to_state",
+            lambda end, start=start: f"still in {end}" if end == start else f"moved to {end}",
+        )
+        finish(
+            own, time_axis(f"Time in {plain(start)}", fit._structure.unit), "Share of stays", title
+        )
+    return picture
+
+
+def sojourns(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
+    """Histograms of the lengths of stays, with the fitted density.
+
+    The bars are drops in the Kaplan-Meier curve, so censored stays do not bias them.
+
+    Parameters
+    ----------
+    fit : Fit
+    state : str or list, optional
+        By default every state that can be left. Each state of each group gets a panel.
+    ax : Axes or list of them, optional
+
+    Returns
+    -------
+    Figure
+    """
+    cases, unit = _by_state(fit, state), fit._structure.unit
+    picture, axes = panels(ax, len(cases))
+    for own, (title, start, rows) in zip(axes, cases, strict=True):
+        time, observed, fitted = (
+            rows.loc[rows["to_state"] == start, ["time", "observed", "expected"]].to_numpy().T
+        )
+        if time[-1] > 0:
+            edges = np.linspace(0, len(time) - 1, BINS + 1).round().astype(int)
+            heights = -np.diff(np.append(1, observed[edges[1:]])) / np.diff(time[edges])
+            own.stairs(
+                heights, time[edges], fill=True, color=colour(5), alpha=0.6, label="observed"
+            )
+            own.plot(
+                (time[1:] + time[:-1]) / 2,
+                -np.diff(fitted) / np.diff(time),
+                color=colour(1),
+                label="fitted",
+            )
+        finish(
+            own,
+            time_axis(f"Length of a stay in {plain(start)}", unit),
+            f"Density (per {plain(unit)})",
+            title,
+        )
+    return picture
+
+
+def person(
+    fit: HiddenFit, id: Any, state: Any = None, *, data: Histories | None = None, ax: Any = None
+) -> Figure:
+    """One person's test results, over their probability of being in a true state.
+
+    Parameters
+    ----------
+    fit : HiddenFit
+    id : str
+    state : str, optional
+        By default the model's second state, such as "pos".
+    data : Histories, optional
+        For someone who is not in the fitted data.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+    """
+    if not isinstance(fit, HiddenFit):
+        raise ModelError("This figure needs a fit from fit_hidden.")
+    records = study_of(fit).records if data is None else records_of(data)
+    state = fit.states[1 if state is None else state_index(state, fit.states)]
+    table = fit.decode(data)
+    own = table[table["id"] == label(id)]
+    if not len(own):
+        raise DataError(unknown("person", label(id), table["id"].unique()).partition(" Known:")[0])
+    picture, (axes,) = panels(ax)
+    origin = own["time"].iloc[0]
+    axes.plot(own["time"] - origin, own[state], color="0.25", marker=".")
+    axes.fill_between(own["time"] - origin, own[state], color="0.88")
+    rows = np.flatnonzero(records.ids[records.person] == label(id))
+    results = {
+        name: column.iloc[rows].astype(object).to_numpy()
+        for name, column in results_of(fit, records).items()
+    }
+    heights = 1.12 + 0.1 * np.arange(len(results))
+    values = dict.fromkeys(
+        [*fit.states, *(label(v) for each in results.values() for v in each[pd.notna(each)])]
+    )
+    for number, value in enumerate(values):
+        marks = [
+            (t, y)
+            for y, each in zip(heights, results.values(), strict=True)
+            for t, v in zip(records.start[rows], each, strict=True)
+            if label(v) == value
+        ]
+        if marks:
+            x, y = np.transpose(marks)
+            fill = colour(number) if value == state else "white"
+            axes.plot(
+                x - origin,
+                y,
+                MARKERS[number % len(MARKERS)],
+                color=colour(number),
+                markerfacecolor=fill,
+                label=entry(f"read as {value}"),
+            )
+    axes.set_yticks([0, 0.5, 1, *heights], ["0", "0.5", "1", *map(plain, results)])
+    finish(
+        axes,
+        time_axis("Time since first seen", fit._structure.unit),
+        f"Probability of {plain(state)}",
+    )
+    return picture
+
+
+def _by_state(fit: Fit, states: Any) -> list[tuple[str, str, pd.DataFrame]]:
+    table, known = assess.stay_curves(fit), study_of(fit).structure.states
+    chosen = [known[state_index(state, known)] for state in as_list(states)] or known
+    cases = [
+        (name, start, rows[rows["from_state"] == start])
+        for name, rows in (by_labels(table, ["from_state"]) if len(table) else [])
+        for start in chosen
+        if (rows["from_state"] == start).any()
+    ]
+    if not cases:
+        raise ModelError("The data have no stay in that state that could end.")
+    return cases
+
+
+def _against(axes: Axes, rows: pd.DataFrame, key: str, name: Any) -> None:
+    for number, (value, own) in enumerate(rows.groupby(key, sort=False)):
+        axes.plot(
+            own["time"],
+            own["observed"],
+            color=colour(number),
+            drawstyle="steps-post",
+            label=entry(name(value)),
+        )
+        axes.plot(own["time"], own["expected"], color=colour(number), linestyle="--")
+    axes.plot([], [], color="0.4", linestyle="--", label="fitted")
+    axes.set_ylim(0, 1.02)

@@ -1,0 +1,87 @@
+"""The state diagram."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+
+from ..chain.questions import Questions
+from ..labels import Move
+from ..tables import figure
+from .style import by_labels, colour, panels, plain
+
+
+def diagram(model: Questions, *, ax: Any = None, **options: Any) -> Figure:
+    """The states, and an arrow with its intensity for each move. Each group gets a panel.
+
+    Parameters
+    ----------
+    model : Fit or Model
+    ax : Axes or list of them, optional
+    **options
+        Passed to `intensities`. With breaks, `since` chooses the period.
+
+    Returns
+    -------
+    Figure
+    """
+    groups = list(by_labels(model.intensities(**{"since": 0} | options), ["from_state"]))
+    side = 3.2 + 0.5 * len(model.states)
+    picture, axes = panels(ax, len(groups), size=(side + 0.6, side - 0.7))
+    for own, (name, rows) in zip(axes, groups, strict=True):
+        moves = zip(rows["from_state"], rows["to_state"], rows["estimate"], strict=True)
+        draw_states(own, model.states, {(a, b): figure(rate, 3) for a, b, rate in moves})
+        own.set_title(
+            plain(f"{name}: rates" if name else "Rates") + f" per {plain(model._structure.unit)}",
+            fontsize=11,
+        )
+    return picture
+
+
+def draw_states(axes: Axes, states: Sequence[str], arrows: Mapping[Move, str]) -> None:
+    """States on a circle, clockwise from the upper left. A filled state is never left."""
+    angles = np.pi / 2 + np.pi / len(states) - 2 * np.pi * np.arange(len(states)) / len(states)
+    places = dict(zip(states, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
+    boxes = {}
+    for state, place in places.items():
+        fill = "white" if any(move[0] == state for move in arrows) else "#DCEBF5"
+        box = {
+            "boxstyle": "round,pad=0.6",
+            "facecolor": fill,
+            "edgecolor": colour(0),
+            "linewidth": 1.5,
+        }
+        boxes[state] = axes.text(
+            *place, plain(state), ha="center", va="center", fontsize=12, bbox=box, zorder=4
+        )
+    for (source, target), text in arrows.items():
+        start, end = places[source], places[target]
+        bend = 0.17 if (target, source) in arrows else 0.0
+        ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[target].get_bbox_patch()}
+        style = {
+            "arrowstyle": "-|>",
+            "connectionstyle": f"arc3,rad={bend}",
+            "mutation_scale": 15,
+            "color": "0.3",
+        }
+        axes.add_patch(
+            FancyArrowPatch(
+                tuple(start), tuple(end), shrinkA=3, shrinkB=3, zorder=5, **ends, **style
+            )
+        )
+        along = end - start
+        share = (
+            0.5 if np.hypot(*along) < 1.8 or len(states) == 2 else 0.33
+        )  # diagonals cross at their middles
+        middle = (
+            start + share * along + 2 * share * (1 - share) * bend * np.array([along[1], -along[0]])
+        )
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        axes.text(*middle, text, ha="center", va="center", fontsize=9.5, bbox=backing, zorder=6)
+    corners = np.array(list(places.values()))
+    axes.set(xlim=(corners[:, 0].min() - 0.4, corners[:, 0].max() + 0.4), aspect="equal")
+    axes.set_ylim(corners[:, 1].min() - 0.3, corners[:, 1].max() + 0.3)
+    axes.set_axis_off()
