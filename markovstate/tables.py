@@ -20,15 +20,17 @@ def figure(value: Any, digits: int = 4) -> str:
         return f"{value:.{digits - 1}e}"
     if value == int(value):
         return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.0f}"
+    if abs(value) >= 1e-4 and float(f"{value:.{digits}g}") == value:  # given, not computed
+        return f"{value:g}"
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
-def text_table(table: pd.DataFrame) -> str:
+def text_table(table: pd.DataFrame, digits: int = 4) -> str:
     """Text to the left, and numbers to the right."""
     columns = []
     for position, heading in enumerate(table.columns):
         column = table.iloc[:, position]
-        cells = [figure(str(heading)), *map(figure, column)]
+        cells = [figure(str(heading)), *(figure(value, digits) for value in column)]
         pad = str.rjust if pd.api.types.is_numeric_dtype(column) else str.ljust
         columns.append([pad(cell, max(map(len, cells))) for cell in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

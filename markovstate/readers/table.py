@@ -15,6 +15,12 @@ from .header import Wanted, distinct_headings, header_of
 from .options import Options
 
 
+class ColumnsLacking(DataError):
+    """The source is not laid out for this reader, which recognised `found` of its headings."""
+
+    found = 0
+
+
 @dataclass(eq=False)
 class Table:
     """Rows are never removed: `kept` marks those still in use."""
@@ -70,13 +76,15 @@ def read_table(source: Any, wanted: Wanted, options: Options) -> Table:
     grids = list(grids_of(source, options.encoding, wanted.score))
     found = [(grid, *header_of(grid, wanted)) for grid in grids]
     faults = {grid: wanted.lacking([h for h in headings if h]) for grid, headings, _ in found}
-    for grid, _, _ in sorted(found, key=lambda part: -wanted.score(part[1])):
+    for grid, headings, _ in sorted(found, key=lambda part: -wanted.score(part[1])):
         sheets = [other for other in grids if other.file == grid.file] if grid.sheet else [grid]
         if all(faults[sheet] for sheet in sheets):
             is_empty = not any(len(column.values) for column in grid.columns) and not grid.headings
-            raise DataError(
-                f"{grid.name} is empty." if is_empty else f"In {grid.name}: {faults[grid]}"
-            )
+            if is_empty:
+                raise DataError(f"{grid.name} is empty.")
+            error = ColumnsLacking(f"In {grid.name}: {faults[grid]}")
+            error.found = wanted.score(headings)
+            raise error
     parts = [part for part in found if not faults[part[0]]]
     table = _joined(parts, wanted, options)
     for grid, headings, _ in found:

@@ -1,0 +1,272 @@
+"""The commands."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import ModelError
+from .options import ANY_FILE, FITTING, READING, REGISTER, sharing
+from .wording import in_flags
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Format = StrEnum("Format", ["table", "csv", "json"])
+Table = StrEnum(
+    "Table",
+    [
+        "intensities",
+        "sojourn_times",
+        "next_state",
+        "hazard_ratios",
+        "shares",
+        "misreadings",
+        "decode",
+        "occupancy",
+        "exponential_stays",
+    ],
+)
+Question = StrEnum(
+    "Question", ["predict", "first_passage", "expected_entries", "time_in_state", "compare"]
+)
+_TITLES = {
+    "predict": "Probability of being in to_state",
+    "first_passage": "Probability of having entered to_state (from a state to itself: a return)",
+    "expected_entries": "Mean number of entries into to_state",
+    "time_in_state": "Mean time spent in to_state",
+    "compare": "Against no control",
+}
+
+Files = Annotated[
+    list[Path], typer.Argument(help="One or more files, read as one.", show_default=False)
+]
+Form = Annotated[
+    Format, typer.Option("--format", help="With csv and json, notes go to standard error.")
+]
+Level = Annotated[float, typer.Option(help="The level of the limits.")]
+At = Annotated[list[str] | None, typer.Option(help="A covariate or group, as age=30. Repeatable.")]
+Average = Annotated[bool, typer.Option("--average", help="Average over the people in the data.")]
+Controls = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="itn:50, irs:sustained, kappa:0.5 or adherence; join with +. Each is shown beside no control."
+    ),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"markovstate {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Multi-state Markov models, from a clinic's register to predictions with limits."""
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(help="Where to write the report.")] = Path(
+        "demo-report.html"
+    ),
+) -> None:
+    """Do the whole job on a synthetic register, and write its report."""
+    from .. import controls, timika
+    from ..estimation.fitting import fit
+    from ..readers.visits import read_visits
+    from ..report import write_report
+    from ..timika.examples import REGISTER_NOTE
+    from .output import show
+
+    fitted = fit(read_visits(timika.visits(), scheme="recurrent"), by="age_group", cluster="id")
+    print(f"{REGISTER_NOTE}\nU: tested negative. C: confirmed malaria. A: no visit for 14 days.\n")
+    print(f"{fitted.summary()}\n")
+    risks = _by_control(
+        fitted.first_passage,
+        [None, controls.itn(50), controls.irs("sustained")],
+        times=90,
+        from_state="C",
+    )
+    show(_ending_in(risks, ["C"]), "table", title="Risk of a new episode within 90 days")
+    write_report(timika.visits(), out, title="A synthetic malaria register", remark=REGISTER_NOTE)
+    print(f"\nWrote {out}. For your own register: markovstate report register.xlsx")
+
+
+@app.command()
+@sharing(READING)
+def check(files: Files, **given: Any) -> None:
+    """Show how a file is understood, without fitting."""
+    from .output import show
+    from .parsing import read
+
+    data = read(files, given)
+    print(f"{in_flags(data.describe())}\n")
+    show(data.counts(), "table")
+
+
+@app.command()
+@sharing(READING | FITTING)
+def fit(
+    files: Files,
+    table: Annotated[
+        Table | None,
+        typer.Option(
+            help="One table. By default the summary, or in csv and json the intensities.",
+            show_default=False,
+        ),
+    ] = None,
+    control: Controls = None,
+    at: At = None,
+    average: Average = False,
+    level: Level = 0.95,
+    form: Form = Format.table,
+    **given: Any,
+) -> None:
+    """Estimate how fast people move between states."""
+    from .. import assess
+    from . import parsing
+    from .output import show
+
+    controls, people = [None, *map(parsing.control, control or [])], parsing.profile(at)
+    fitted, name = parsing.fitted(parsing.read(files, given), given), str(table or "intensities")
+    is_question = name in ("intensities", "sojourn_times", "next_state")
+    if not is_question and (control or at or average):
+        raise ModelError(f"--table {name} takes no --control, --at or --average.")
+    if table is None and form == Format.table and not (control or at or average):
+        print(in_flags(fitted.summary(level=level)))
+        return
+    if is_question:
+        result = _by_control(
+            getattr(fitted, name), controls, at=people, average=average, level=level
+        )
+    elif name in assess.__all__:
+        result = getattr(assess, name)(fitted)
+    elif not hasattr(fitted, name):
+        raise ModelError(f"--table {name} is for imperfect tests: give --misread.")
+    else:
+        result = getattr(fitted, name)(**({} if name == "decode" else {"level": level}))
+    show(result, form, fitted.notes)
+
+
+@app.command()
+@sharing(READING | FITTING)
+def predict(
+    files: Files,
+    times: Annotated[
+        list[str] | None,
+        typer.Option(help="As 30,90,180, which is the default for days.", show_default=False),
+    ] = None,
+    start_in: Annotated[
+        list[str] | None, typer.Option("--from", help="The states to start from.")
+    ] = None,
+    end_in: Annotated[list[str] | None, typer.Option("--to", help="The states to show.")] = None,
+    question: Annotated[
+        Question, typer.Option(help="first_passage from C to C is the risk of a new episode.")
+    ] = Question.predict,
+    control: Controls = None,
+    at: At = None,
+    average: Average = False,
+    since: Annotated[
+        str | None, typer.Option(help="With --breaks, the time to start from.")
+    ] = None,
+    level: Level = 0.95,
+    form: Form = Format.table,
+    **given: Any,
+) -> None:
+    """Fit, and say where people will be, with and without controls."""
+    from ..labels import is_part, state_index
+    from . import parsing
+    from .output import show
+
+    controls: list[Any] = list(map(parsing.control, control or []))
+    horizons = [parsing.number(text, "times") for text in parsing.items(times)]
+    if question == Question.compare and not controls:
+        raise ModelError("--question compare needs a --control.")
+    fitted = parsing.fitted(parsing.read(files, given), given)
+    if not horizons and fitted._structure.unit != "day":
+        raise ModelError("Give --times in the data's unit, as in --times 1,5,10.")
+
+    def states(names: list[str] | None) -> list[str]:
+        """A split state stands for its parts."""
+        every = fitted.states
+        return [
+            s
+            for n in parsing.items(names)
+            for s in [p for p in every if is_part(p, n)] or [every[state_index(n, every)]]
+        ]
+
+    arguments = {
+        "times": horizons or [30, 90, 180],
+        "from_state": states(start_in) or None,
+        "level": level,
+    }
+    arguments |= {
+        "at": parsing.profile(at),
+        "average": average,
+        "since": since and parsing.moment(since, "since"),
+    }
+    cases = controls if question == Question.compare else [None, *controls]
+    result = _by_control(getattr(fitted, question), cases, **arguments)
+    show(
+        _ending_in(result, states(end_in) or list(fitted.states)),
+        form,
+        fitted.notes,
+        _TITLES[question],
+    )
+
+
+@app.command()
+@sharing({"Any file": ANY_FILE, "Visits": REGISTER})
+def report(
+    files: Files,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
+    by: Annotated[
+        list[str] | None, typer.Option(help="The grouping. By default age_group.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
+    **given: Any,
+) -> None:
+    """Write a register's findings as one HTML file."""
+    from ..report import write_report
+    from .parsing import items, reading_arguments
+
+    write_report(
+        files, out, by=items(by) or None, title=title, **reading_arguments(given, REGISTER)
+    )
+    print(f"Wrote {out}")
+
+
+@app.command()
+def reproduce(
+    out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("reproduction"),
+) -> None:
+    """Write the tables and figures of the Timika study and four transmission papers."""
+    from ..report.reproduction import write_reproduction
+
+    print(write_reproduction(out))
+    print(f"Wrote the tables and figures to {out}")
+
+
+def _by_control(ask: Any, controls: list[Any], **arguments: Any) -> Any:
+    import pandas as pd
+
+    from ..chain.answer import answer
+    from ..controls import combined_name
+
+    tables = [ask(control=control, **arguments) for control in controls]
+    notes = [note for table in tables for note in table.attrs["notes"]]
+    for table, control in zip(tables, controls, strict=True):
+        if controls != [None]:
+            table.insert(0, "control", combined_name(control), allow_duplicates=True)
+    return answer(pd.concat(tables), notes)
+
+
+def _ending_in(table: Any, states: list[str]) -> Any:
+    return table[table["to_state"].isin(states)]

@@ -1,0 +1,108 @@
+"""The options that commands share, declared once."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import typer
+
+Options = dict[str, tuple[Any, str]]  # name to type and help
+Many = list[str]
+
+ANY_FILE: Options = {
+    "id": (str, "The patients' column."),
+    "date_order": (str, "dmy, mdy or ymd, where the dates fit more than one."),
+    "decimal": (str, "The decimal mark, where 1,234 could be either."),
+    "encoding": (str, "A text file's encoding, where it is not found."),
+    "word": (Many, "A heading or result to recognise, as sehat=negative. Repeatable."),
+    "skip_unreadable": (bool, "Set rows with an unreadable value aside, with a note."),
+    "keep_case": (bool, "Keep ids and categories that differ only in case apart."),
+}
+REGISTER: Options = {
+    "date": (str, "The column of dates."),
+    "result": (str, "The column of test results."),
+    "species": (str, "The column of species, if apart from the result."),
+    "age": (str, "The column of ages."),
+    "people": (str, "A file with a row a person: id, entry, exit and covariates."),
+    "window": (float, "Days without a visit after which a patient is in A (default 14)."),
+    "study_end": (str, "The last day of follow-up, as 2021-03-31."),
+    "aparasitaemic_at": (str, "window (default) or study_end: the date of a last move to A."),
+    "age_breaks": (Many, "Ages at which a new age_group starts, as 5,15 (default 24)."),
+}
+SCHEME: Options = {"scheme": (str, "timika (default), or recurrent for questions of recurrence.")}
+SOJOURNS: Options = {
+    "from_state": (str, "The column of the state stayed in."),
+    "to_state": (str, "The column of the state entered; empty if censored."),
+    "duration": (str, "The column of the stays' lengths."),
+    "start": (str, "The column of start times."),
+    "stop": (str, "The column of stop times."),
+}
+PANEL: Options = {
+    "time": (str, "The column of times or dates."),
+    "state": (str, "The column of states."),
+    "exact": (Many, "States whose entry time is known, or all."),
+    "uncertain": (Many, "A code for one of several states, as 99=2,3. Repeatable."),
+    "timed": (str, "A yes/no column: the previous state held until this row."),
+}
+LAYOUT: Options = {
+    "layout": (str, "visits, sojourns or panel. By default found from the headings.")
+}
+MODEL: Options = {
+    "transitions": (Many, "The allowed moves, as 'U<->C,C->A'. By default those seen."),
+    "by": (Many, "Columns whose groups get their own intensities, as age_group."),
+    "split": (Many, "A state and the column that splits it, as C=species."),
+    "covariates": (Many, "A formula for all moves, or for one as '1->2: age + sex'. Repeatable."),
+    "breaks": (Many, "Times or dates at which the intensities may change."),
+    "equal": (Many, "Moves that share their parameters, as '1->2,2->3'. Repeatable."),
+    "fixed": (Many, "An intensity that is not estimated, as 'C->A=0.07'. Repeatable."),
+    "weights": (str, "A column of weights per person."),
+    "cluster": (str, "A column for sandwich standard errors; id for the patient."),
+    "estimator": (str, "mle (default) or mean_sojourn."),
+    "pool": (bool, "Join the parts of a split state again after fitting."),
+    "bootstrap": (int, "Take the limits from this many bootstrap refits."),
+    "seed": (int, "The bootstrap's seed."),
+    "jobs": (int, "The bootstrap's workers; -1 is every core."),
+}
+HIDDEN: Options = {
+    "misread": (
+        Many,
+        "Errors as 'pos->neg', fixed as 'pos->neg=0.05', or of a column as 'pcr: pos<->neg'.",
+    ),
+    "known": (str, "A yes/no column that marks rows recorded without error."),
+    "initial": (Many, "The chance of each first state, as neg=0.8,pos=0.2."),
+}
+
+READING = {
+    "Any file": ANY_FILE | LAYOUT,
+    "Visits": REGISTER | SCHEME,
+    "Sojourns": SOJOURNS,
+    "Panel data": PANEL,
+}
+FITTING = {"Model": MODEL, "Imperfect tests": HIDDEN}
+
+
+def sharing(panels: Mapping[str, Options]) -> Callable[[Any], Any]:
+    """Give a command these options, which it receives as `**given`."""
+
+    def decorate(command: Any) -> Any:
+        parameters = list(inspect.signature(command).parameters.values())[:-1]
+        for panel, options in panels.items():
+            for name, (kind, text) in options.items():
+                flag = typer.Option(
+                    "--" + name.replace("_", "-"),
+                    help=text,
+                    rich_help_panel=panel,
+                    show_default=False,
+                )
+                annotation = Annotated[kind if kind is bool else kind | None, flag]  # type: ignore[valid-type]
+                default = False if kind is bool else None
+                parameters.append(
+                    inspect.Parameter(
+                        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+                    )
+                )
+        command.__signature__ = inspect.Signature(parameters)
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return decorate

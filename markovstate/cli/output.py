@@ -1,0 +1,36 @@
+"""Printing answers as a table, CSV or JSON."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from ..files import csv_text
+from ..tables import bullets, text_table
+from .wording import in_flags
+
+
+def show(table: pd.DataFrame, form: str, notes: Iterable[str] = (), title: str = "") -> None:
+    """With CSV and JSON the notes go to standard error, so that the output stays data."""
+    if form == "table":
+        print(f"{title}\n" * bool(title) + text_table(table))
+    elif form == "csv":
+        print(csv_text(table), end="")
+    else:
+        rows = [
+            {key: _plain(value) for key, value in row.items()} for row in table.to_dict("records")
+        ]
+        print(json.dumps(rows, indent=1, default=str))
+    lines = [in_flags(note) for note in dict.fromkeys([*notes, *table.attrs.get("notes", [])])]
+    if lines:
+        print(f"\nNotes\n{bullets(lines)}", file=sys.stdout if form == "table" else sys.stderr)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

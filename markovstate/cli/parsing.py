@@ -1,0 +1,182 @@
+"""From the text of options to the library's arguments."""
+
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from .. import controls
+from ..errors import ModelError, listing, one_of, quoted
+from ..estimation.fitting import fit
+from ..estimation.hidden import fit_hidden
+from ..estimation.result import Fit
+from ..histories import Histories, records_of
+from ..readers.panel import read_panel
+from ..readers.sojourns import read_sojourns
+from ..readers.table import ColumnsLacking
+from ..readers.visits import read_visits
+from . import options
+
+_READERS: dict[str, tuple[Callable[..., Histories], Iterable[str]]] = {
+    "sojourns": (read_sojourns, options.SOJOURNS),
+    "visits": (read_visits, options.REGISTER | options.SCHEME),
+    "panel": (read_panel, options.PANEL),
+}
+
+
+def items(texts: list[str] | None) -> list[str]:
+    """An option may be repeated, or hold several values with commas between."""
+    return [item.strip() for text in texts or [] for item in text.split(",") if item.strip()]
+
+
+def number(text: str, option: str) -> float:
+    try:
+        top, _, bottom = text.partition("/")
+        return float(top) / float(bottom or 1)
+    except (ValueError, ZeroDivisionError):
+        raise ModelError(f"--{option} takes a number, not {quoted(text)}.") from None
+
+
+def moment(text: str, option: str) -> Any:
+    return text if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else number(text, option)
+
+
+def pairs(texts: Iterable[str], option: str, example: str) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        key, mark, value = (part.strip() for part in text.rpartition("="))
+        if not (key and mark and value) or key in found:
+            raise ModelError(
+                f"--{option} takes each name once, as in {example}, not {quoted(text)}."
+            )
+        found[key] = value
+    return found
+
+
+def _given(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {
+        name: given[name]
+        for name in names
+        if given.get(name) not in (None, [], ()) and given[name] is not False
+    }
+
+
+def reading_arguments(given: dict[str, Any], own: Iterable[str]) -> dict[str, Any]:
+    arguments = _given(given, [*options.ANY_FILE, *own])
+    if "word" in arguments:
+        arguments["vocabulary"] = pairs(arguments.pop("word"), "word", "sehat=negative")
+    if "age_breaks" in arguments:
+        arguments["age_breaks"] = [number(age, "age-breaks") for age in items(given["age_breaks"])]
+    if "exact" in arguments:
+        arguments["exact"] = "all" if given["exact"] == ["all"] else items(given["exact"])
+    if "uncertain" in arguments:
+        codes = pairs(given["uncertain"], "uncertain", "99=2,3")
+        arguments["uncertain"] = {code: items([states]) for code, states in codes.items()}
+    return arguments
+
+
+def read(files: list[Path], given: dict[str, Any]) -> Histories:
+    """Read by the layout that the options imply, or else the first that the headings fit."""
+    implied = {layout for layout, (_, own) in _READERS.items() if _given(given, own)}
+    implied |= {"panel"} if _given(given, options.HIDDEN) else set()
+    if given["layout"] is not None:
+        one_of("layout", given["layout"], _READERS)
+        implied.add(given["layout"])
+    if len(implied) > 1:
+        raise ModelError(
+            f"These options are for different layouts: {listing(sorted(implied))}. --help shows which is for which."
+        )
+    failures = {}
+    for layout in implied or _READERS:
+        reader, own = _READERS[layout]
+        try:
+            return reader(files, **reading_arguments(given, own))
+        except ColumnsLacking as error:
+            failures[layout] = error
+    raise max(failures.items(), key=lambda item: (item[1].found, item[0] == "visits"))[1]
+
+
+def fitted(data: Histories, given: dict[str, Any]) -> Fit:
+    arguments = _given(given, ["weights", "cluster", "estimator", "known"])
+    by, split = items(given["by"]), pairs(items(given["split"]), "split", "C=species")
+    if "species" in by and records_of(data).layout == "visits":  # what a register's user means
+        by, split = [name for name in by if name != "species"], split | {"C": "species"}
+    arguments |= {"split": split} if split else {}
+    arguments |= {"by": by or None, "covariates": _formulas(given["covariates"] or [])}
+    arguments["breaks"] = [moment(text, "breaks") for text in items(given["breaks"])] or None
+    arguments["equal"] = [items([text]) for text in given["equal"] or []] or None
+    arguments["fixed"] = _numbers(given["fixed"], "fixed", "C->A=0.07")
+    transitions = items(given["transitions"]) or None
+    if _given(given, options.HIDDEN):
+        if not given["misread"] or {"split", "estimator"} & set(arguments):
+            raise ModelError("Imperfect tests need --misread, and take no --split or --estimator.")
+        misread = _misread(given["misread"], records_of(data).headings["state"])
+        initial = _numbers(given["initial"], "initial", "neg=0.8,pos=0.2")
+        result: Fit = fit_hidden(data, transitions, misread=misread, initial=initial, **arguments)
+    else:
+        result = fit(data, transitions, **arguments)
+    if given["bootstrap"] is not None:
+        result = result.bootstrap(given["bootstrap"], given["seed"], given["jobs"])
+    return result.pool() if given["pool"] else result
+
+
+def _numbers(texts: list[str] | None, option: str, example: str) -> dict[str, float] | None:
+    return {
+        key: number(text, option) for key, text in pairs(items(texts), option, example).items()
+    } or None
+
+
+def _formulas(texts: list[str]) -> Any:
+    own = [text.partition(":") for text in texts if "->" in text.partition(":")[0]]
+    if own and len(own) < len(texts):
+        raise ModelError("Give --covariates for all moves or for named ones, not both.")
+    if not own:
+        return " + ".join(texts) or None
+    return {
+        move: " + ".join(f.strip() for m, _, f in own if m.strip() == move)
+        for move in (each[0].strip() for each in own)
+    }
+
+
+def _misread(texts: list[str], main: str) -> dict[str, dict[str, float | None]]:
+    tests: dict[str, dict[str, float | None]] = {}
+    for text in texts:
+        column, _, errors = text.rpartition(":")
+        for error in items([errors]):
+            move, _, rate = error.partition("=")
+            tests.setdefault(column.strip() or main, {})[move] = (
+                number(rate, "misread") if rate else None
+            )
+    return tests
+
+
+def control(text: str) -> list[controls.Control]:
+    """ "itn:50", or several joined by "+"."""
+    chosen = []
+    for part in text.split("+"):
+        name, value = re.split(r"[:= ]+|(?=\d)|$", part.strip().casefold(), maxsplit=1)
+        one_of("control", name, ("itn", "irs", "kappa", "prevention", "adherence"))
+        if name == "adherence":
+            chosen.append(controls.adherence(number(value or "14", "control adherence:")))
+        elif not value:
+            raise ModelError("--control needs a level, as in itn:50, irs:sustained or kappa:0.5.")
+        elif name == "irs":
+            chosen.append(controls.irs(value))
+        else:
+            chosen.append(
+                (controls.itn if name == "itn" else controls.prevention)(
+                    number(value, f"control {name}:")
+                )
+            )
+    return chosen
+
+
+def profile(texts: list[str] | None) -> dict[str, str] | None:
+    return (
+        pairs(
+            [each for text in texts or [] for each in re.split(r",(?=[^,=]+=)", text)],
+            "at",
+            "age=30",
+        )
+        or None
+    )

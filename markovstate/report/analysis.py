@@ -1,0 +1,173 @@
+"""The fits and numbers behind a report."""
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import assess, controls
+from ..arrays import distinct, following, latest, run_starts
+from ..assess.observed import incidence
+from ..errors import DataError, ModelError, quoted
+from ..estimation.fitting import fit
+from ..estimation.result import Fit, study_of
+from ..estimation.selection import categories
+from ..histories import Histories, records_of
+from ..labels import APARASITAEMIC, CONFIRMED, UNDETECTED, as_list, heading_key
+from ..readers.visits import read_visits
+from ..readers.vocabulary import Vocabulary
+
+DAYS = (30, 90, 180)
+HEADLINE_DAY, YEAR = 90, 365
+MOST_GROUPS = 16
+NETS = controls.itn(50)
+CONTROLS = (
+    *map(controls.itn, controls.ITN_PREVALENCE),
+    *map(controls.irs, controls.IRS_INCIDENCE),
+    controls.adherence(),
+)
+
+
+class Analysis:
+    """A fit is None where the register cannot give it."""
+
+    def __init__(self, source: Any, by: Any, reading: dict[str, Any]):
+        self.timika = read_visits(source, **reading)
+        self.recurrent = read_visits(
+            source, **reading | {"scheme": "recurrent", "aparasitaemic_at": "window"}
+        )
+        records = records_of(self.timika)
+        assert records.register is not None
+        self.register, self.has_people = records.register, reading.get("people") is not None
+        has_ages = (
+            "age_group" in records.covariates and records.covariates["age_group"].notna().any()
+        )
+        self.by = [records.heading(name) for name in as_list(by)] or ["age_group"] * int(has_ages)
+        self._refuse_identifying()
+        self.positives = int((self.register.tests["result"] != "negative").sum())
+        self.study = self._fit(self.timika, self.by)
+        self.overall = self._fit(self.recurrent, []) if self.positives else None
+        self.grouped = self._fit(self.recurrent, self.by) if self.positives and self.by else None
+        self.by_species = (
+            self._fit(self.recurrent, ["previous_species"]) if self.positives else None
+        )
+
+    def _refuse_identifying(self) -> None:
+        if not self.by:
+            return
+        records = records_of(self.recurrent)
+        codes = [categories(records.column(name))[0] for name in self.by]
+        group = distinct(*codes)[0]
+        people = np.bincount(group[distinct(group, records.person)[1]])
+        for name in self.by:
+            is_id = name == records.headings["id"] or Vocabulary().rank("id", name) is not None
+            is_name = re.fullmatch(
+                r"(full|first|last|sur|patient|family)?(name|nama)(pasien|lengkap|kk)?",
+                heading_key(name),
+            )
+            is_personal = (
+                name not in ("age_group", "previous_species")
+                and len(people) > 2
+                and people.max() == 1
+            )
+            if is_id or is_name or is_personal:
+                raise ModelError(
+                    f"Grouping by {quoted(name)} would show who the patients are. Choose another column."
+                )
+        if len(people) > MOST_GROUPS:
+            raise ModelError(
+                f"A report takes at most {MOST_GROUPS} groups, and by= makes {len(people):,}."
+            )
+
+    def _fit(self, data: Histories, by: list[str]) -> Fit | None:
+        """Every move that the scheme allows is fitted, so that one never seen has an upper limit."""
+        records = records_of(data)
+        seen = [state for state in (UNDETECTED, CONFIRMED) if state in records.labels]
+        moves = [f"{a}->{b}" for a in seen for b in [*seen, APARASITAEMIC] if a != b]
+        if data is self.recurrent:
+            moves += [f"{APARASITAEMIC}->{state}" for state in seen]
+        is_complete = np.logical_and.reduce(
+            [records.stop > records.start, *(records.column(name).notna() for name in by)]
+        )
+        followed = len(np.unique(records.person[is_complete]))
+        if not followed:
+            return None
+        try:
+            return fit(data, moves, by=by, cluster="id" if followed > 1 else None)
+        except DataError as error:
+            raise DataError(
+                f"The register cannot be fitted by {', '.join(by) or 'itself'}: {error}"
+            ) from error
+
+    @property
+    def period(self) -> str:
+        dates = self.register.tests["date"]
+        return " to ".join(f"{day.day} {day:%B %Y}" for day in (dates.min(), dates.max()))
+
+    @cached_property
+    def longest_follow_up(self) -> float:
+        records = records_of(self.recurrent)
+        return float(np.bincount(records.person, records.stop - records.start).max())
+
+    def risks(self, fitted: Fit) -> pd.DataFrame:
+        """The risk of a new episode: the model's, and Kaplan-Meier's as `observed`."""
+        table = fitted.first_passage(DAYS, CONFIRMED).query("to_state == @CONFIRMED")
+        study, observed, episodes = study_of(fitted), [], []
+        rows, days, causes = self.waits
+        for group in study.groups:
+            own = np.isin(rows, group.steps.row)
+            episodes += [int(own.sum())] * len(DAYS)
+            if not own.any():
+                observed += [np.nan] * len(DAYS)
+                continue
+            survival = incidence(days[own], causes[own], np.ones(own.sum()), np.array(DAYS), 1)[0]
+            observed += list(
+                np.where((np.array(DAYS) > days[own].max()) & (survival > 0), np.nan, 1 - survival)
+            )
+        table = table.assign(observed=observed, episodes=episodes)
+        return table[table["episodes"] > 0]
+
+    @cached_property
+    def waits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each episode's first row, the days to the next episode, and 0, or -1 if there is none."""
+        records = records_of(self.recurrent)
+        confirmed = records.labels.index(CONFIRMED)
+        opens = run_starts(records.person, records.state) & (records.state == confirmed)
+        ends = (records.next_state == confirmed) | following(run_starts(records.person), True)
+        rows = np.flatnonzero(opens)
+        end = (len(ends) - 1 - latest(ends[::-1])[::-1])[rows]
+        return (
+            rows,
+            records.stop[end] - records.start[rows],
+            np.where(records.next_state[end] == confirmed, 0, -1),
+        )
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """Each control's risk by HEADLINE_DAY, and episodes averted in a year per 1,000 patients."""
+        assert self.overall is not None
+        rows = []
+        for control in (None, *CONTROLS):
+            risk = self.overall.first_passage(HEADLINE_DAY, CONFIRMED, control=control).query(
+                "to_state == @CONFIRMED"
+            )
+            row = {"control": control, "risk": risk.iloc[0], "averted": None}
+            if control:
+                table = self.overall.compare(control, YEAR, CONFIRMED).query(
+                    "to_state == @CONFIRMED and measure == 'entries_averted'"
+                )
+                row["averted"] = 1000 * table[["estimate", "lower", "upper"]].iloc[0]
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def waits_fit(self) -> pd.DataFrame:
+        """The tests of the waits between episodes."""
+        fitted = self.grouped or self.overall
+        return (
+            pd.DataFrame(columns=["poor_fit"])
+            if fitted is None
+            else assess.exponential_stays(fitted)
+        )

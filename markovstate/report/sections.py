@@ -1,0 +1,322 @@
+"""The report's sections, as paragraphs, tables and figures for the template."""
+
+import base64
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .. import assess, controls, plots
+from ..estimation.result import Fit, study_of
+from ..histories import reading_of
+from ..labels import APARASITAEMIC, CONFIRMED
+from ..plots.style import image, panels
+from . import phrases
+from .analysis import DAYS, HEADLINE_DAY, Analysis
+from .findings import difference
+from .phrases import group_name, heading, percent, with_limits
+
+SIZE = (5.2, 3.5)  # inches: the text in a figure this wide still reads on a phone
+
+
+class Block(NamedTuple):
+    """`kind` is "text", "list", "table", "verdicts" or "figures". A table's first row is its headings."""
+
+    kind: str
+    content: Any
+    caption: str = ""
+
+
+def sections(analysis: Analysis) -> dict[str, list[Block]]:
+    parts = {
+        "What was read": _reading,
+        "Visits": _visits,
+        "Moves between states": _timika,
+        "Risk of a new episode": _recurrence,
+        "Nets, spraying and adherence": _controls,
+        "Checks of fit": _checks,
+    }
+    return {
+        title: [block for block in part(analysis) if block.content] for title, part in parts.items()
+    }
+
+
+def _text(text: str) -> Block:
+    return Block("text", text)
+
+
+def _table(caption: str, headings: list[str], rows: Iterable[list[Any]]) -> Block:
+    rows = list(rows)
+    return Block("table", [headings, *rows] if rows else [], caption)
+
+
+def _figures(caption: str, *drawings: Callable[[Any], Figure], each: int = 1) -> Block:
+    """Every panel is an image of its own, so that a narrow screen can stack them."""
+    pictures = []
+    for draw in drawings:
+        made = [panels(None, size=SIZE) for _ in range(each)]
+        draw([axes for _, (axes,) in made])
+        pictures += [base64.b64encode(image(picture, dpi=140)).decode() for picture, _ in made]
+    return Block("figures", pictures, caption)
+
+
+def _groups_heading(fitted: Fit) -> str:
+    return heading(study_of(fitted).by).capitalize() or "Group"
+
+
+def _reading(analysis: Analysis) -> list[Block]:
+    fits = (analysis.study, analysis.overall, analysis.grouped, analysis.by_species)
+    notes = [*analysis.timika.notes, *analysis.recurrent.notes]
+    notes += [note for each in fits if each for note in each.notes if getattr(note, "rows", ())]
+    lines = [
+        f"{topic}: {text}" for topic, text in reading_of(analysis.timika) if topic != "Follow-up"
+    ]
+    no_ages = "" if analysis.by else "No ages were found, so there are no age groups."
+    return [
+        Block("list", lines),
+        Block("list", list(dict.fromkeys(notes)), "Set aside, merged or assumed"),
+        _text(no_ages if notes else f"Nothing was set aside or merged. {no_ages}"),
+    ]
+
+
+def _visits(analysis: Analysis) -> list[Block]:
+    counts = analysis.register.tests["result"].value_counts(sort=False)
+    rows = [
+        [phrases.SPECIES_NAMES.get(name, name), f"{n:,}", percent(n / counts.sum())]
+        for name, n in counts.items()
+        if n
+    ]
+    return [
+        _figures("Visits by month and result.", lambda ax: plots.visits(analysis.timika, ax=ax)),
+        _table("Test results", ["Result", "Tests", "Share"], rows),
+        _text(
+            ""
+            if counts["negative"]
+            else "The register lists positive tests only, so nothing could be estimated for state U."
+        ),
+    ]
+
+
+def _intensities(fitted: Fit, caption: str) -> Block:
+    by, table = study_of(fitted).by, fitted._with_counts(fitted.intensities())
+    rows = [
+        [
+            group_name(r, by),
+            f"{r['from_state']} → {r['to_state']}",
+            *map(phrases.count, r[["moves", "time_at_risk"]]),
+            with_limits(r, phrases.rate),
+        ]
+        for _, r in table.iterrows()
+    ]
+    return _table(
+        caption,
+        [_groups_heading(fitted), "Move", "Moves", "Days at risk", "Per day (95% limits)"],
+        rows,
+    )
+
+
+def _timika(analysis: Analysis) -> list[Block]:
+    fitted = analysis.study
+    if fitted is None:
+        return [_text("Nobody was followed for any time, so no intensity could be estimated.")]
+    study, adherent = study_of(fitted), controls.adherence()
+    blocks = [
+        _text(
+            "This is the model of the Timika study. A patient is in U after a negative test and in C after a positive "
+            "one, and stays there until a test says otherwise. One who never comes back is taken to be free of "
+            "parasites, A. Two positive tests months apart are one stay here, so recurrence has its own section."
+        ),
+        _figures(
+            "The states, and the intensity of each move.",
+            lambda ax: plots.diagram(fitted, ax=ax),
+            each=len(study.groups),
+        ),
+        _intensities(fitted, "Intensities"),
+    ]
+    if CONFIRMED not in fitted.states:
+        return blocks
+    rows = []
+    for name, control in (("as seen", None), ("full", adherent)):
+        table = fitted.predict(DAYS, CONFIRMED, control=control).query("to_state == @CONFIRMED")
+        rows += [
+            [group, name, *cells] for group, cells in _across_days(table, study.by, with_limits)
+        ]
+    curves = [
+        lambda ax, state=state: plots.probabilities(
+            fitted, DAYS[-1], state, CONFIRMED, controls=[adherent], ax=ax
+        )
+        for state in fitted.states[:-1]
+    ]
+    return [
+        *blocks,
+        _figures(
+            "The chance of being in C, with 95% limits, as seen and if every patient were cured in 14 days on average.",
+            *curves,
+        ),
+        _table(
+            "The chance of being in C after a positive test",
+            [_groups_heading(fitted), "Adherence", *(f"Day {d}" for d in DAYS)],
+            rows,
+        ),
+    ]
+
+
+def _across_days(
+    table: pd.DataFrame, by: list[str], cell: Callable[[Any], str]
+) -> list[tuple[str, list[str]]]:
+    rows = [row for _, row in table.iterrows()]
+    return [
+        (group_name(rows[i], by), list(map(cell, rows[i : i + len(DAYS)])))
+        for i in range(0, len(rows), len(DAYS))
+    ]
+
+
+def _recurrence(analysis: Analysis) -> list[Block]:
+    if analysis.overall is None:
+        return [
+            _text("This could not be estimated: no patient was followed after a positive test.")
+        ]
+    blocks = [
+        _text(
+            f"Here a patient is in A after {analysis.register.window:g} days without a visit, and a later positive test "
+            "is a new episode. Days count from the start of an episode. Beside the model's risk and its 95% limits "
+            "stands the risk counted directly (Kaplan-Meier)."
+        )
+    ]
+    is_same = analysis.by == ["previous_species"]
+    for fitted in (analysis.overall, analysis.grouped, None if is_same else analysis.by_species):
+        if fitted is None:
+            continue
+        by, table = study_of(fitted).by, analysis.risks(fitted)
+        model, counted = (
+            _across_days(table, by, cell)
+            for cell in (with_limits, lambda row: percent(row["observed"]))
+        )
+        rows = [
+            [
+                name,
+                f"{episodes:,}",
+                *((risk, f"counted {seen}") for risk, seen in zip(risks, direct, strict=True)),
+            ]
+            for (name, risks), (_, direct), episodes in zip(
+                model, counted, table["episodes"].iloc[:: len(DAYS)], strict=True
+            )
+        ]
+        caption = f"Risk of a new episode, by {heading(by)}" if by else "Risk of a new episode"
+        blocks.append(
+            _table(
+                caption, [_groups_heading(fitted), "Episodes", *(f"By day {d}" for d in DAYS)], rows
+            )
+        )
+    curves = [
+        lambda ax, fitted=fitted: _risk_curves(analysis, fitted, ax)
+        for fitted in (analysis.grouped or analysis.overall, analysis.by_species)
+        if fitted is not None and len(analysis.risks(fitted))
+    ]
+    return [
+        *blocks,
+        _figures(
+            "The model's risk of a new episode, with 95% limits. Previous species is held at that of the first episode.",
+            *curves,
+        ),
+        _intensities(analysis.grouped or analysis.overall, "The intensities behind these risks"),
+    ]
+
+
+def _risk_curves(analysis: Analysis, fitted: Fit, ax: Any) -> Figure:
+    """Groups with a handful of episodes would bury the others under their bands."""
+    by, table = study_of(fitted).by, analysis.risks(fitted)
+    at = (
+        table.loc[table["episodes"] >= min(10, table["episodes"].max()), by].drop_duplicates()
+        if by
+        else None
+    )
+    picture = plots.probabilities(
+        fitted, DAYS[-1], CONFIRMED, CONFIRMED, question="first_passage", at=at, ax=ax
+    )
+    ax[0].set(xlabel="Time since an episode began (days)", ylabel="Risk of a new episode")
+    return picture
+
+
+def _controls(analysis: Analysis) -> list[Block]:
+    if analysis.overall is None or analysis.effects["risk"][0].isna()["estimate"]:
+        return [_text("These could not be estimated, as the risk of a new episode could not.")]
+    rows = [
+        [
+            phrases.control_name(row["control"]),
+            f"{row['control'].kappa:.3f}" if row["control"] and row["control"].kappa else "–",
+            with_limits(row["risk"]),
+            "–" if row["averted"] is None else with_limits(row["averted"], phrases.count),
+        ]
+        for _, row in analysis.effects.iterrows()
+    ]
+    headings = [
+        "Control",
+        "κ",
+        f"New episode by day {HEADLINE_DAY}",
+        "Episodes averted per 1,000 patients",
+    ]
+    return [
+        _text(
+            "These are scenarios, not measurements. Nets and spraying multiply the rate of new episodes by a factor κ "
+            "and, as in the Timika study, divide the rate of recovery by it. The limits reflect this register alone, "
+            "and take κ as known."
+        ),
+        _table("For all patients, over the year after an episode (95% limits)", headings, rows),
+        Block("list", [controls.ITN_SOURCE, controls.IRS_SOURCE], "Where κ comes from"),
+        _text(
+            "Adherence sets the mean time to recovery to 14 days. A register does not show when parasites clear, and "
+            f"this section already ends an episode after {analysis.register.window:g} days without a visit, so the figure for adherence "
+            "reflects that rule and not the worth of treatment. Its effect on time spent ill is under Moves between states."
+        ),
+    ]
+
+
+def _checks(analysis: Analysis) -> list[Block]:
+    blocks, recurrent = [], analysis.grouped or analysis.overall
+    for name, fitted in (("Recurrence model", recurrent), ("Timika model", analysis.study)):
+        if fitted is None:
+            continue
+        by, tests = study_of(fitted).by, assess.exponential_stays(fitted)
+        rows = [
+            [
+                group_name(r, by),
+                r["state"],
+                f"{r['moves']:,}",
+                *(phrases.p_value(r[p]) for p in ("weibull_p", "piecewise_p")),
+                r["verdict"],
+            ]
+            for _, r in tests.iterrows()
+        ]
+        headings = [
+            _groups_heading(fitted),
+            "State",
+            "Moves",
+            "Weibull p",
+            "Five pieces p",
+            "Verdict",
+        ]
+        blocks.append(
+            _table(f"{name}: is the rate of leaving constant?", headings, rows)._replace(
+                kind="verdicts"
+            )
+        )
+        blocks.append(_text(" ".join([f"{name}.", *tests.attrs["notes"], difference(fitted)])))
+    if recurrent is None:
+        return blocks or [_text("There is no fit to check.")]
+    cured = recurrent.states.index(APARASITAEMIC)
+    if analysis.overall is None or not study_of(analysis.overall).groups[0].time[cured]:
+        return [
+            *blocks,
+            _text("Nobody was followed between episodes, so there are no waits to draw."),
+        ]
+    overall = analysis.overall
+    return [
+        *blocks,
+        _figures(
+            "For all patients, the waits in A and the share in each state: observed (solid; Kaplan-Meier and Aalen-Johansen) and fitted (dashed).",
+            lambda ax: plots.stay_curves(overall, APARASITAEMIC, ax=ax),
+            lambda ax: plots.occupancy(overall, ax=ax),
+        ),
+    ]
