@@ -16,6 +16,7 @@ from .optimiser import Optimum
 from .parameters import ZERO
 
 STRIDE, STRIDES = 3.0, 22  # a walk away from the maximum, in log intensities
+INSTANT = 1e9  # rate × gap
 NEGLIGIBLE = 1e-4  # of log likelihood
 
 
@@ -30,6 +31,7 @@ class Edge(NamedTuple):
     direction: Array
     is_zero: bool  # one parameter, which the estimate holds at ZERO
     time_at_risk: float | None = None
+    beyond: float = 0.0  # a distance the other way that changes the likelihood by nothing
 
 
 class Flat(NamedTuple):
@@ -68,25 +70,31 @@ class Maximum:
 
         def profiled(distance: float) -> tuple[float, Array]:
             point = likelihood.at(edge.base + distance * edge.direction)
-            for length in (1, 1, 0.3):
+            length = 1.0
+            for _ in range(4):
+                step = self.root @ (point.gradient @ self.root)
+                if not step @ point.gradient > 1e-3 * drop:
+                    break
                 trial = likelihood.at(
-                    point.theta + length * self.root @ (point.gradient @ self.root)
+                    point.theta + step * length / max(1, np.abs(step * likelihood.reach).max() / 2)
                 )
-                point = trial if trial.loglik > point.loglik else point
-            return min(self.loglik - point.loglik - drop, 1e3), point.theta
+                point, length = (
+                    (trial, length) if trial.loglik > point.loglik else (point, length / 3)
+                )
+            return float(np.fmin(self.loglik - point.loglik - drop, 1e3)), point.theta
 
-        distance = 0.0
+        distance, (excess, theta) = 0.0, profiled(0.0)
+        stride = STRIDE if excess < 0 else -STRIDE
         for _ in range(STRIDES):
-            if profiled(distance)[0] < 0:
-                break
-            distance -= STRIDE
-        for _ in range(STRIDES):
-            if profiled(distance + STRIDE)[0] > 0:
+            beyond, point = profiled(distance + stride)
+            if (beyond < 0) != (excess < 0):
                 return profiled(
-                    brentq(lambda d: profiled(d)[0], distance, distance + STRIDE, xtol=1e-5)
+                    brentq(lambda d: profiled(d)[0], distance, distance + stride, xtol=1e-3)
                 )[1]
-            distance += STRIDE
-        return edge.base + distance * edge.direction
+            if beyond - excess < 1e-3 and likelihood.most_jumps(point) > INSTANT:
+                break  # the likelihood never falls that far
+            distance, excess, theta = distance + stride, beyond, point
+        return theta if excess < 0 else self.theta
 
 
 def closed_form(likelihood: Likelihood, guess: Array) -> Maximum:
@@ -110,7 +118,7 @@ def examine(
 
     Raises NotTheMaximum on finding higher ground, if it is to `insist`.
     """
-    walker = _Walker(likelihood, optimum.point.loglik, insist)
+    walker = _Walker(likelihood, optimum.point.loglik, insist and optimum.converged)
     information, axes = optimum.information, np.eye(len(guess))
     theta, zero, spare = _zeros(likelihood, optimum, free)
     edges, flat = [], ~free
@@ -138,12 +146,29 @@ def examine(
         else:  # a ridge, which is curved if a straight walk falls off it
             flats.append(_straight(direction) if up is None else Flat(1e-4 * direction, 3e-7))
             size -= 1
+    theta, edges = _run_off(likelihood, theta, edges, optimum.point.loglik)
     root = vectors[:, is_strong] / np.sqrt(values[is_strong])
     converged = optimum.converged and not walker.found_higher and bool((values > -100).all())
     loglik = optimum.point.loglik
     return Maximum(
         theta, loglik, converged, free, information, root, tuple(edges), tuple(flats), size
     )
+
+
+def _run_off(
+    likelihood: Likelihood, theta: Array, edges: list[Edge], height: float
+) -> tuple[Array, list[Edge]]:
+    """Go far towards each edge, so that no answer depends on where the search happened to stop."""
+    moved = []
+    for edge in edges:
+        rising = (
+            -likelihood.cells.columns.T @ likelihood.parameters.coefficients(edge.direction)
+        ).max()
+        far = theta - 200 * edge.direction
+        if not edge.is_zero and rising < 0.01 and likelihood.at(far).loglik > height - 1e-6:
+            theta, edge = far, edge._replace(beyond=200)
+        moved.append(edge if edge.is_zero or edge.beyond else edge._replace(beyond=20))
+    return theta, moved
 
 
 def _straight(direction: Array) -> Flat:
@@ -208,13 +233,21 @@ class _Walker:
 
     def last_level(self, start: Array, direction: Array) -> Array | None:
         """The last point of a walk before the likelihood falls, or None if it never does."""
-        for stride in range(1, STRIDES):
-            theta = start + stride * STRIDE * direction
-            rise = self.likelihood.at(theta).loglik - self.height
-            if rise > NEGLIGIBLE:
-                if self.insist:
-                    raise NotTheMaximum(theta)
-                self.found_higher = True
-            if not rise > -100 * NEGLIGIBLE:
-                return theta - STRIDE * direction
-        return None
+        level, fallen = 0, STRIDES
+        if self._is_level(start + STRIDE * direction):
+            if self._is_level(start + STRIDES * STRIDE * direction):
+                return None
+            level = 1
+        while level and fallen - level > 1:
+            middle = (level + fallen) // 2
+            is_level = self._is_level(start + middle * STRIDE * direction)
+            level, fallen = (middle, fallen) if is_level else (level, middle)
+        return start + level * STRIDE * direction
+
+    def _is_level(self, theta: Array) -> bool:
+        rise = self.likelihood.at(theta).loglik - self.height
+        if rise > NEGLIGIBLE:
+            if self.insist:
+                raise NotTheMaximum(theta)
+            self.found_higher = True
+        return rise > -100 * NEGLIGIBLE

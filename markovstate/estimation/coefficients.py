@@ -35,12 +35,6 @@ def coefficient_limits(study: Study, known: Uncertainty) -> Limits:
     lower = np.where((at_zero > 0) & (estimate < 0), limit, lower)
     upper = np.where((at_zero > 0) & (estimate > 0), limit, upper)
     estimate, error = np.where(at_zero > 0, limit, estimate), np.where(at_zero > 0, np.nan, error)
-    lower = np.where(
-        found.lower < found.estimate - 10, np.where(np.isnan(error), -np.inf, lower), lower
-    )
-    upper = np.where(
-        found.upper > found.estimate + 10, np.where(np.isnan(error), np.inf, upper), upper
-    )
     blank = found.undetermined | (at_zero > 1)
     results = [np.where(blank, np.nan, each) for each in (estimate, lower, upper, error)]
     return Limits(results[0], results[1], results[2], results[3], blank)

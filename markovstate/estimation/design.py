@@ -1,5 +1,7 @@
 """Formulas as columns that are centred and uncorrelated, whatever the user's units."""
 
+import ast
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +14,8 @@ import pandas as pd
 from ..arrays import Array
 from ..errors import DataError, MarkovStateError, ModelError, quoted
 
+_CONTEXT = ("np", "contr", "Treatment", "Sum", "Poly", "Diff", "Helmert", "int", "float", "str")
+
 
 def variables_in(formula: Any) -> list[str]:
     """The columns that a formula reads."""
@@ -21,13 +25,32 @@ def variables_in(formula: Any) -> list[str]:
         raise ModelError(f'A formula is text, such as "age + sex", not {formula!r}.')
     with _explained(formula, ModelError):
         parsed = Formula(formula)
-        names = sorted(map(str, parsed.required_variables))
     if hasattr(parsed, "lhs") or "1" not in map(str, parsed):
         raise ModelError(
             f'The formula {quoted(formula)} must list covariates alone, as in "age + sex". '
             "Each move always has its own baseline."
         )
-    return names
+    with _explained(formula, ModelError):
+        return list(
+            dict.fromkeys(
+                name for term in parsed for factor in term.factors for name in _reads(factor)
+            )
+        )
+
+
+def _reads(factor: Any) -> list[str]:
+    """formulaic's own list leaves out what a spline or another stateful transform is given."""
+    if factor.eval_method.value != "python":
+        return [factor.expr] if factor.eval_method.value == "lookup" else []
+    ticked = re.findall(r"`([^`]*)`", factor.expr)
+    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "0", factor.expr).strip(), mode="eval")))
+    calls = [node for node in nodes if isinstance(node, ast.Call)]
+    called = {call.func for call in calls}
+    ticked += [
+        str(ast.literal_eval(call.args[0])) for call in calls if ast.unparse(call.func) == "Q"
+    ]
+    names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+    return [*ticked, *(name for name in names if name not in _CONTEXT)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +103,8 @@ class Block:
         """The variables that the formula reads as categories, as x in C(x)."""
         states = self.spec.encoder_state.items()
         factors = {factor for factor, (kind, _) in states if kind.value == "categorical"}
-        found = self.spec.factor_variables.items()
-        return {str(name) for factor, names in found if str(factor) in factors for name in names}
+        every = [factor for term in self.spec.formula for factor in term.factors]
+        return {name for factor in every if factor.expr in factors for name in _reads(factor)}
 
 
 def replayed(blocks: Sequence[Block], frame: pd.DataFrame) -> Array:

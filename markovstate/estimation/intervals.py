@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, distinct
 
 _SQUARED_AT_ONCE = 2**21  # numbers in the largest array
 
@@ -41,36 +41,65 @@ def log_chances(
 def _by_squaring(
     graph: Graph, rates: Array, span: Array, start: Array, end: Array, enters: Array
 ) -> tuple[Array, Array]:
-    """For a large rate × gap: halve the span, then square the matrix back as logarithms."""
-    size, (moves, n) = graph.size, rates.shape
-    halvings = np.frexp(rates.sum(axis=0) * span / 4)[1]
-    every_start, every_end = np.divmod(np.tile(np.arange(size**2), n), size)
+    """For a large rate × gap: halve the span, and square the whole matrix back."""
+    from .kernels import squared
+
+    size, (own, example) = graph.size, distinct(span, *rates)
+    halvings = np.frexp(rates.sum(axis=0) * span)[1].astype(np.intp)
+    every_start, every_end = np.divmod(np.tile(np.arange(size**2), len(example)), size)
     log_p, score = log_chances(
         graph,
-        np.repeat(rates, size**2, axis=1),
-        np.repeat(np.ldexp(span, -halvings), size**2),
+        np.repeat(rates[:, example], size**2, axis=1),
+        np.repeat(np.ldexp(span, -halvings)[example], size**2),
         every_start,
         every_end,
-        np.zeros(n * size**2, dtype=bool),
+        np.zeros(len(every_end), dtype=bool),
     )
-    log_p, score = log_p.reshape(n, size, size), score.T.reshape(n, size, size, moves).copy()
+    log_p, score = (
+        log_p.reshape(-1, size, size)[own],
+        score.T.reshape(-1, size, size, len(rates))[own],
+    )
+
+    last_move = np.where(enters[:, None] & (graph.target == end[:, None]), rates.T, 0)
+    row = last_move @ np.eye(size)[graph.source] + np.eye(size)[end] * ~enters[:, None]
+    short, chance, slope = np.exp(log_p), np.empty(len(span)), np.empty(log_p.shape)
+    squared(short, halvings, start, row, bool(graph.unseen.all()), chance, slope)
+    change = np.einsum("nij,nijm->nm", slope * short, score) + row[:, graph.source] * last_move
+    tiny, safe = np.flatnonzero(chance < 1e-200), np.maximum(chance, 1e-200)
+    log_chance, change = np.log(safe), change.T / safe
+    if len(tiny):
+        cells = (each[tiny] for each in (log_p, score, halvings, last_move, start, end, enters))
+        log_chance[tiny], change[:, tiny] = _as_logarithms(graph, *cells)
+    return log_chance, change
+
+
+def _as_logarithms(
+    graph: Graph,
+    log_p: Array,
+    score: Array,
+    halvings: Array,
+    last_move: Array,
+    start: Array,
+    end: Array,
+    enters: Array,
+) -> tuple[Array, Array]:
+    """The same squaring for chances that would underflow, such as exp(-10,000). It is slower."""
     for done in range(halvings.max()):
         rows = np.flatnonzero(halvings > done)
         half, half_score = log_p[rows], score[rows]
         whole, through = _log_sum(half[:, :, None, :] + half.transpose(0, 2, 1)[:, None])
         second = through.transpose(0, 2, 1, 3) @ half_score.transpose(0, 2, 1, 3)
         whole_score = through @ half_score + second.transpose(0, 2, 1, 3)
-        if graph.unseen.all():  # rows add up to 1, and holding them to it stops errors doubling
+        if graph.unseen.all():
             excess, share = _log_sum(whole)
             whole -= excess[..., None]
             whole_score -= share[:, :, None, :] @ whole_score
         log_p[rows], score[rows] = whole, whole_score
 
-    cells = np.arange(n)
+    cells = np.arange(len(start))
     log_p, score = log_p[cells, start], score[cells, start]
     with np.errstate(divide="ignore"):
-        last_move = np.log(np.where(graph.target == end[:, None], rates.T, 0))
-    entry, by_move = _log_sum(log_p[:, graph.source] + last_move)
+        entry, by_move = _log_sum(log_p[:, graph.source] + np.log(last_move))
     entry_score = (by_move[:, None, :] @ score[:, graph.source])[:, 0] + by_move
     return (
         np.where(enters, entry, log_p[cells, end]),

@@ -1,4 +1,4 @@
-"""The two compiled loops. Only a fit that needs them imports this module, and with it numba."""
+"""The compiled loops. Only a fit that needs them imports this module, and with it numba."""
 
 import math
 from collections.abc import Callable
@@ -132,6 +132,57 @@ def uniformised(
                 if enters[first + b] and end[first + b] == target[m]:
                     value += total[i, b] * final[i, b]
                 score[m, first + b] = value * inverse[b]
+
+
+@_compiled
+def squared(
+    short: Array,
+    halvings: Array,
+    start: Array,
+    final: Array,
+    is_whole: bool,
+    chance: Array,
+    slope: Array,
+) -> None:
+    """Square each matrix of `short` (n, S, S) `halvings` times, and weigh row `start` by `final`.
+
+    Fills `chance` (n,), that row in `final` (n, S), and in `slope` (n, S, S) the derivatives in
+    `short`. If `is_whole`, rows are held to a sum of 1, which stops errors doubling.
+    """
+    size = short.shape[1]
+    powers, later = np.empty((1100, size, size)), np.empty((size, size))
+    for n in range(len(chance)):
+        for i in range(size):
+            for j in range(size):
+                powers[0, i, j], slope[n, i, j] = short[n, i, j], 0.0
+        for k in range(halvings[n]):
+            for i in range(size):
+                total = 0.0
+                for j in range(size):
+                    value = 0.0
+                    for m in range(size):
+                        value += powers[k, i, m] * powers[k, m, j]
+                    powers[k + 1, i, j] = value if value > 1e-290 else 0.0
+                    total += value
+                for j in range(size if is_whole else 0):
+                    powers[k + 1, i, j] /= total
+        chance[n] = 0.0
+        for j in range(size):
+            slope[n, start[n], j], final[n, j] = final[n, j], powers[halvings[n], start[n], j]
+            chance[n] += slope[n, start[n], j] * final[n, j]
+        for k in range(halvings[n] - 1, -1, -1):
+            for i in range(size):
+                mean = 0.0
+                for j in range(size if is_whole else 0):
+                    mean += slope[n, i, j] * powers[k + 1, i, j]
+                for j in range(size):
+                    later[i, j] = slope[n, i, j] - mean
+            for i in range(size):
+                for j in range(size):
+                    value = 0.0
+                    for m in range(size):
+                        value += later[i, m] * powers[k, j, m] + powers[k, m, i] * later[m, j]
+                    slope[n, i, j] = value
 
 
 @_compiled

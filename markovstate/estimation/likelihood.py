@@ -71,6 +71,11 @@ class Likelihood:
         )
         return moves, time
 
+    def most_jumps(self, theta: Array) -> float:
+        """The largest rate × gap."""
+        log_rates = self.parameters.coefficients(theta).T @ self.cells.columns
+        return float((np.exp(np.minimum(log_rates.max(axis=0), 200)) * self.cells.span).max())
+
     def at(self, theta: Array) -> Point:
         parameters, chains, count = self.parameters, self.chains, self._count
         log_chance, score = self.cells.evaluate(parameters.coefficients(theta), parameters.offset)

@@ -18,8 +18,9 @@ class Uncertainty(NamedTuple):
 
     theta: Array
     root: Array
-    edges: Array  # the ends of the ranges of parameters at an edge
-    joints: Array
+    edges: Array  # the finite limit of each parameter at an edge
+    beyond: Array  # further towards its infinite one
+    joints: Array  # several edges at once
     probes: Array  # as likely as theta
     tolerances: Array
     draws: Array | None
@@ -28,7 +29,7 @@ class Uncertainty(NamedTuple):
 
     def points(self) -> Array:
         draws = [] if self.draws is None else [self.draws]
-        return np.vstack([self.theta, self.edges, self.joints, self.probes, *draws])
+        return np.vstack([self.theta, self.edges, self.beyond, self.joints, self.probes, *draws])
 
 
 class Limits(NamedTuple):
@@ -61,8 +62,8 @@ def along(function: Callable[[Array], Array], known: Uncertainty) -> Array:
 
 def limits(values: Array, slopes: Array, known: Uncertainty, is_log: Any) -> Limits:
     """From a function's `values` at `known.points()`, and its `slopes` along the root."""
-    cuts = np.cumsum([1, len(known.edges), len(known.joints), len(known.probes)])
-    (estimate,), edges, joints, probes, draws = np.split(values, cuts)
+    cuts = np.cumsum([1, len(known.edges), len(known.beyond), len(known.joints), len(known.probes)])
+    (estimate,), edges, beyond, joints, probes, draws = np.split(values, cuts)
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         error = np.sqrt((np.where(np.isfinite(estimate), slopes, 0) ** 2).sum(axis=0))
         reach = NormalDist().inv_cdf((1 + known.level) / 2) * error
@@ -73,11 +74,16 @@ def limits(values: Array, slopes: Array, known: Uncertainty, is_log: Any) -> Lim
                 (np.fmin(low, lower), np.fmax(high, upper)) if known.is_sparse else (low, high)
             )
             error = np.where(np.isfinite(draws).all(axis=0), draws.std(axis=0), np.nan)
+        change = np.abs(probes - estimate)
         if len(edges):
+            drift = np.nansum(beyond - estimate, axis=0)
+            runs_off = is_log & (np.abs(drift) > 0.1)
+            estimate, lower, upper = (
+                np.where(runs_off, drift * np.inf, each) for each in (estimate, lower, upper)
+            )
             upper = _widened(estimate, upper, edges, joints, is_log)
             lower = -_widened(-estimate, -lower, -edges, -joints, is_log)
             error = np.where((np.abs(edges - estimate) > 10 * error).any(axis=0), np.nan, error)
-        change = np.abs(probes - estimate)
         undetermined = (change.T > known.tolerances).T.any(axis=0)
     blank = undetermined | np.isnan(estimate)
     results = (np.where(blank, np.nan, each) for each in (estimate, lower, upper, error))

@@ -10,6 +10,7 @@ from .likelihood import Likelihood, Point
 
 MOST_STEPS = 500
 LONGEST_STEP = 2.0  # in a log intensity, along each axis of the curvature
+RUNAWAY = 1e15  # a rate × gap past which a crawling search is only chasing infinity
 CLOSE = 1e-10  # twice the log likelihood still to gain; its root is the distance in standard errors
 
 
@@ -37,8 +38,12 @@ def maximise(
     matrix = likelihood.outer(point) if curvature is None else curvature
     if not np.isfinite(point.loglik) or not free.any():
         return Optimum(point, matrix, bool(np.isfinite(point.loglik)))
-    is_exact, is_far, updates = False, curvature is None, 0
+    is_exact, is_far, updates, earlier = False, curvature is None, 0, point.loglik
     for done in range(MOST_STEPS):
+        if done % 10 == 9:
+            if point.loglik - earlier < 0.02 and likelihood.most_jumps(point.theta) > RUNAWAY:
+                return Optimum(point, likelihood.information(point), point.loglik - earlier < 1e-4)
+            earlier = point.loglik
         step = np.zeros(len(theta))
         step[free], positive = _step(matrix[block], point.gradient[free], likelihood.reach[free])
         gain = float(step @ point.gradient)

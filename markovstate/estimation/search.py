@@ -11,6 +11,7 @@ from .optimiser import Optimum, maximise
 from .parameters import ZERO
 
 RESTARTS = 4
+DOUBTFUL_STARTS = 3
 SAME_HEIGHT = 0.01  # of log likelihood
 
 
@@ -32,6 +33,13 @@ def find_maximum(
     return examine(likelihood, optimum, guess, free, insist=False), lower
 
 
+def _is_doubtful(likelihood: Likelihood, optimum: Optimum, free: Array) -> bool:
+    """Small panels that barely determine a parameter are the ones with several maxima."""
+    if not 0 < likelihood.cells.unwatched < 1000:
+        return False
+    return bool(np.linalg.eigvalsh(optimum.information[np.ix_(free, free)]).min(initial=1) < 0.1)
+
+
 def _best_start(
     likelihood: Likelihood, guess: Array, free: Array, starts: int, advance: Callable[[int], None]
 ) -> tuple[Optimum, list[float]]:
@@ -48,8 +56,12 @@ def _best_start(
         return False
 
     switched = []
-    for start in range(3 * starts):
-        if start >= starts and found:
+    for start in range(3 * max(starts, DOUBTFUL_STARTS)):
+        if (
+            start >= starts
+            and found
+            and not (start < DOUBTFUL_STARTS and _is_doubtful(likelihood, found[0], free))
+        ):
             break
         theta = guess.copy()
         if start:
@@ -63,5 +75,5 @@ def _best_start(
     if not found:
         return max(switched, key=lambda each: each.point.loglik)._replace(converged=False), []
     best = max(found, key=lambda each: each.point.loglik + 1e-6 * each.converged)
-    heights = [each.point.loglik for each in found]
+    heights = [each.point.loglik for each in found if each.converged]
     return best, [height for height in heights if height < best.point.loglik - SAME_HEIGHT]

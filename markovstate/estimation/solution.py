@@ -41,25 +41,19 @@ class Solution:
             return np.reshape(rows, (len(rows), len(self.theta)))
 
         near = maximum.near_points(group.likelihood, drop)
-        far = [maximum.theta - 60 * edge.direction for edge in maximum.edges if not edge.is_zero]
-        edges = padded([*near, *far])
+        far = padded([maximum.theta - e.beyond * e.direction for e in maximum.edges if e.beyond])
+        edges = padded(list(near))
         for empty in own + np.flatnonzero(self.theta[own:] == ZERO):
             point = np.where(np.arange(len(self.theta)) == empty, math.log(drop), self.theta)
             edges = np.vstack([edges, point])
-        # An answer may need several unseen moves, which then share the drop.
-        zeros = [
-            (p, e.direction > 0) for p, e in zip(near, maximum.edges, strict=True) if e.is_zero
-        ]
-        joint = maximum.theta.copy()
-        for point, index in zeros:
-            joint[index] = point[index] - math.log(len(zeros))
         probes = padded([maximum.theta + flat.step for flat in maximum.flats])
         tolerances = np.array([flat.tolerance for flat in maximum.flats])
-        joints = padded([joint] if len(zeros) > 1 else [])
+        joints = padded(_corners(study, maximum, near))
         return Uncertainty(
             self.theta,
             self.root,
             edges,
+            far,
             joints,
             probes,
             tolerances,
@@ -67,6 +61,25 @@ class Solution:
             self.is_sparse,
             level,
         )
+
+
+def _corners(study: Study, maximum: Maximum, near: Array) -> list[Array]:
+    """Further points within the limits, for answers that need more than one unseen move."""
+    zeros = [(p, e.direction > 0) for p, e in zip(near, maximum.edges, strict=True) if e.is_zero]
+    joint = maximum.theta.copy()
+    for point, index in zeros:  # they share the drop
+        joint[index] = point[index] - math.log(len(zeros))
+    corners = [joint] if len(zeros) > 1 else []
+    # An unseen move may lead to a state never occupied, whose exits may then have any rate.
+    is_baseline = np.arange(len(joint)) < study.parameters.size
+    is_baseline[: study.parameters.size] = study.parameters.is_baseline
+    exits = [
+        flat.step for flat in maximum.flats if not flat.step[maximum.free | ~is_baseline].any()
+    ]
+    shifts = [*(7 * step for step in exits), -7 * np.sum(exits, axis=0)] if exits else []
+    return corners + [
+        point + shift for point in [*corners, *(p for p, _ in zeros)] for shift in shifts
+    ]
 
 
 def log_stays(stays: Array, weights: Array) -> Array:

@@ -50,7 +50,7 @@ def steps_of(records: Records, code: Array, usable: Array, blank: Array) -> Step
     kept = kept[_between_marks(records.person[kept], ~blank[kept])]
     pairs = np.flatnonzero(~run_starts(records.person[kept])[1:] & usable[kept[:-1]])
     row, end_row = kept[pairs], kept[pairs + 1]
-    last_seen = records.state[latest(records.state != NO_STATE)[row]]
+    last_seen = records.state[latest((records.state != NO_STATE) | run_starts(records.person))[row]]
     enters = is_exact[end_row] & (records.state[end_row] != last_seen)
     kind = np.select([watched[row], enters], [MOVE, ENTRY], PANEL).astype(np.int8)
     start, stop = records.start[row], records.start[end_row]

@@ -200,7 +200,6 @@ def _against(axes: Axes, rows: pd.DataFrame, key: str, name: Any) -> None:
             own["time"],
             own["observed"],
             color=colour(number),
-            drawstyle="steps-post",
             label=entry(name(value)),
         )
         axes.plot(own["time"], own["expected"], color=colour(number), linestyle="--")

@@ -8,10 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
+from ..arrays import Array
 from ..chain.questions import Questions
 from ..labels import Move
 from ..tables import figure
 from .style import by_labels, colour, panels, plain
+
+_SHARES = np.linspace(0.2, 0.8, 25)
 
 
 def diagram(model: Questions, *, ax: Any = None, **options: Any) -> Figure:
@@ -57,31 +60,47 @@ def draw_states(axes: Axes, states: Sequence[str], arrows: Mapping[Move, str]) -
         boxes[state] = axes.text(
             *place, plain(state), ha="center", va="center", fontsize=12, bbox=box, zorder=4
         )
-    for (source, target), text in arrows.items():
-        start, end = places[source], places[target]
-        bend = 0.17 if (target, source) in arrows else 0.0
-        ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[target].get_bbox_patch()}
-        style = {
+    bends = {move: 0.17 * (move[::-1] in arrows) for move in arrows}
+    paths = {move: _arc(places[move[0]], places[move[1]], bend) for move, bend in bends.items()}
+    labelled = [np.full(2, 9.0)]
+    for move, text in arrows.items():
+        ends = {
+            "patchA": boxes[move[0]].get_bbox_patch(),
+            "patchB": boxes[move[1]].get_bbox_patch(),
+        }
+        style: dict[str, Any] = {
             "arrowstyle": "-|>",
-            "connectionstyle": f"arc3,rad={bend}",
+            "connectionstyle": f"arc3,rad={bends[move]}",
             "mutation_scale": 15,
             "color": "0.3",
         }
         axes.add_patch(
             FancyArrowPatch(
-                tuple(start), tuple(end), shrinkA=3, shrinkB=3, zorder=5, **ends, **style
+                *(tuple(places[s]) for s in move), shrinkA=3, shrinkB=3, zorder=5, **ends, **style
             )
         )
-        along = end - start
-        share = (
-            0.5 if np.hypot(*along) < 1.8 or len(states) == 2 else 0.33
-        )  # diagonals cross at their middles
-        middle = (
-            start + share * along + 2 * share * (1 - share) * bend * np.array([along[1], -along[0]])
+        # A label goes where it is clearest of the other arrows and labels, and else mid-way.
+        others = np.vstack([*labelled, *(path for each, path in paths.items() if each != move)])
+        room = np.minimum(
+            _gaps(paths[move], others), _gaps(paths[move], np.array(labelled)) / 2
+        ).clip(max=0.13)
+        labelled.append(paths[move][np.argmax(room - 0.3 * np.abs(_SHARES - 0.5) ** 2)])
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        axes.text(
+            *labelled[-1], text, ha="center", va="center", fontsize=9.5, bbox=backing, zorder=6
         )
-        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-        axes.text(*middle, text, ha="center", va="center", fontsize=9.5, bbox=backing, zorder=6)
     corners = np.array(list(places.values()))
     axes.set(xlim=(corners[:, 0].min() - 0.4, corners[:, 0].max() + 0.4), aspect="equal")
     axes.set_ylim(corners[:, 1].min() - 0.3, corners[:, 1].max() + 0.3)
     axes.set_axis_off()
+
+
+def _arc(start: Array, end: Array, bend: float) -> Array:
+    """Points along the middle of an arrow."""
+    along, share = end - start, _SHARES[:, None]
+    return start + share * along + 2 * share * (1 - share) * bend * np.array([along[1], -along[0]])
+
+
+def _gaps(points: Array, others: Array) -> Array:
+    """How far each point is from the nearest other. Labels are wider than they are tall."""
+    return np.linalg.norm((points[:, None] - others) * [0.6, 1], axis=-1).min(axis=1)

@@ -104,7 +104,7 @@ def probabilities(
     axes.set(xlim=(grid[0], grid[-1] or 1), ylim=(0, None))
     finish(
         axes,
-        time_axis(f"Time from {plain(start)}", model._structure.unit),
+        time_axis(f"Time from state {plain(start)}", model._structure.unit),
         f"Probability of {verb} {what}",
     )
     return picture

@@ -30,6 +30,7 @@ class Grid:
     sheet: str | None = None
     headings: list[str] = field(default_factory=list)  # where the format keeps them apart
     separator: str = ""
+    code_page: str = ""  # where one had to be guessed
 
     @property
     def name(self) -> str:
@@ -87,13 +88,15 @@ def _from_file(
         return _guarded(_from_parquet, raw, name, "Parquet")
     if raw.startswith(b"<stata_dta>") or path.suffix.casefold() == ".dta":
         return _guarded(_from_stata, raw, name, "Stata")
-    content, encoding = text.decode(raw, encoding, name)
+    content, found = text.decode(raw, encoding, name)
     if not content.strip():
         raise DataError(f"{name} is empty. It needs a row of headings and rows of data.")
     separator = text.separator_of(content, score)
     columns = text.cells(content, separator, name, lambda size: _check_cells(size, name))
-    kind = f"text in {encoding}, separated by {text.SEPARATORS[separator]}"
-    return [Grid(name, kind, columns, np.arange(len(columns[0].codes)) + 1, separator=separator)]
+    kind = f"text in {found}, separated by {text.SEPARATORS[separator]}"
+    guess = "" if encoding or found.startswith("utf") else found
+    numbers = np.arange(len(columns[0].codes)) + 1
+    return [Grid(name, kind, columns, numbers, separator=separator, code_page=guess)]
 
 
 def _guarded(
@@ -104,9 +107,7 @@ def _guarded(
     except DataError:
         raise
     except ImportError:
-        raise DataError(
-            f'Reading {kind} needs an extra: pip install "markovstate[parquet]".'
-        ) from None
+        raise DataError(f"Reading {kind} needs pyarrow: pip install pyarrow") from None
     except Exception as error:  # each format's library has errors of its own
         raise DataError(
             f"{name} cannot be read as {kind} ({quoted(error)}). It may be damaged or have a "

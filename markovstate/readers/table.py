@@ -108,6 +108,12 @@ def _joined(parts: list[tuple[Grid, list[str], int]], wanted: Wanted, options: O
         headings = distinct_headings(headings, wanted, grid.name)
         own = wanted.roles([heading for heading in headings if heading])
         notes += _choices(own, headings, wanted)
+        if grid.code_page:
+            notes.append(
+                Note(
+                    f"{grid.name} does not say its encoding, and is read as {grid.code_page}. If its text looks wrong, name the right one with encoding=."
+                )
+            )
         renamed = {heading: roles.setdefault(role, heading) for role, heading in own.items()}
         columns = [column.take(slice(first, None)) for column in grid.columns]
         _refuse_spills(grid, headings, columns, numbers[index])

@@ -48,11 +48,15 @@ class Analysis:
         self._refuse_identifying()
         self.positives = int((self.register.tests["result"] != "negative").sum())
         self.study = self._fit(self.timika, self.by)
-        self.overall = self._fit(self.recurrent, []) if self.positives else None
-        self.grouped = self._fit(self.recurrent, self.by) if self.positives and self.by else None
-        self.by_species = (
-            self._fit(self.recurrent, ["previous_species"]) if self.positives else None
+        stays = records_of(self.recurrent)
+        has_waits = (
+            APARASITAEMIC in stays.labels
+            and (stays.state == stays.labels.index(APARASITAEMIC)).any()
         )
+        can_recur = self.positives and has_waits
+        self.overall = self._fit(self.recurrent, []) if can_recur else None
+        self.grouped = self._fit(self.recurrent, self.by) if can_recur and self.by else None
+        self.by_species = self._fit(self.recurrent, ["previous_species"]) if can_recur else None
 
     def _refuse_identifying(self) -> None:
         if not self.by:

@@ -39,6 +39,11 @@ def findings(analysis: Analysis) -> list[str]:
             else f" Counted directly, without the model, it is {percent(row['observed'])}."
         )
     )
+    if analysis.waits_fit["poor_fit"].any():
+        lines.append(
+            "The model fits the waits between episodes poorly: it takes the risk to be constant, and here it "
+            "is not. Where the model and the direct count differ, trust the count. See Checks of fit."
+        )
     returns = int((analysis.waits[2] == 0).sum())
     if returns < FEW_EVENTS:
         lines.append(
@@ -53,11 +58,6 @@ def findings(analysis: Analysis) -> list[str]:
             fitted is analysis.grouped or analysis.by != ["previous_species"]
         ):
             lines += _by_group(analysis, fitted)
-    if analysis.waits_fit["poor_fit"].any():
-        lines.append(
-            "The model fits the waits between episodes poorly: it takes the risk to be constant, and here it "
-            "is not. Where the model and the direct count differ, trust the count. See Checks of fit."
-        )
     nets = next(row for _, row in analysis.effects.iterrows() if row["control"] == NETS)
     if returns and not math.isnan(nets["averted"]["estimate"]):
         lines.append(
@@ -76,12 +76,13 @@ def _by_group(analysis: Analysis, fitted: Fit) -> list[str]:
     if len(table) < 2:
         return []
     if len(table) > 4:
-        largest = table.nlargest(3, "episodes")
-        table, lead = largest, f"In the three largest groups by {heading(by)}"
+        table, lead = table.nlargest(3, "episodes"), f"In the three largest groups by {heading(by)}"
     else:
         lead = f"By {heading(by)}"
     parts = [f"{group_name(row, by)}, {with_limits(row)}" for _, row in table.iterrows()]
-    return [f"{lead}, the model's risk is: {'; '.join(parts)}."]
+    direct = f" Counted directly: {', '.join(map(percent, table['observed']))}."
+    is_needed = analysis.waits_fit["poor_fit"].any() and table["observed"].notna().all()
+    return [f"{lead}, the model's risk is: {'; '.join(parts)}.{direct if is_needed else ''}"]
 
 
 def difference(fitted: Fit | None) -> str:

@@ -31,7 +31,8 @@ def percent(chance: float) -> str:
 def with_limits(row: Any, shown: Any = percent, lead: str = "") -> str:
     if math.isnan(row["estimate"]):
         return UNKNOWN
-    return f"{shown(row['estimate'])} ({lead}{shown(row['lower'])} to {shown(row['upper'])})"
+    estimate, lower, upper = (shown(row[end]) for end in ("estimate", "lower", "upper"))
+    return estimate if lower == upper else f"{estimate} ({lead}{lower} to {upper})"
 
 
 def rate(value: float) -> str:

@@ -11,13 +11,13 @@ from .. import assess, controls, plots
 from ..estimation.result import Fit, study_of
 from ..histories import reading_of
 from ..labels import APARASITAEMIC, CONFIRMED
-from ..plots.style import image, panels
+from ..plots.style import colour, image, panels
 from . import phrases
 from .analysis import DAYS, HEADLINE_DAY, Analysis
 from .findings import difference
 from .phrases import group_name, heading, percent, with_limits
 
-SIZE = (5.2, 3.5)  # inches: the text in a figure this wide still reads on a phone
+WIDTH = 5.2  # inches: the text in a figure this wide still reads on a phone
 
 
 class Block(NamedTuple):
@@ -51,11 +51,13 @@ def _table(caption: str, headings: list[str], rows: Iterable[list[Any]]) -> Bloc
     return Block("table", [headings, *rows] if rows else [], caption)
 
 
-def _figures(caption: str, *drawings: Callable[[Any], Figure], each: int = 1) -> Block:
+def _figures(
+    caption: str, *drawings: Callable[[Any], Figure], each: int = 1, height: float = 3.5
+) -> Block:
     """Every panel is an image of its own, so that a narrow screen can stack them."""
     pictures = []
     for draw in drawings:
-        made = [panels(None, size=SIZE) for _ in range(each)]
+        made = [panels(None, size=(WIDTH, height)) for _ in range(each)]
         draw([axes for _, (axes,) in made])
         pictures += [base64.b64encode(image(picture, dpi=140)).decode() for picture, _ in made]
     return Block("figures", pictures, caption)
@@ -131,6 +133,7 @@ def _timika(analysis: Analysis) -> list[Block]:
             "The states, and the intensity of each move.",
             lambda ax: plots.diagram(fitted, ax=ax),
             each=len(study.groups),
+            height=3.5 if len(fitted.states) > 2 else 1.3,
         ),
         _intensities(fitted, "Intensities"),
     ]
@@ -174,14 +177,17 @@ def _across_days(
 
 def _recurrence(analysis: Analysis) -> list[Block]:
     if analysis.overall is None:
-        return [
-            _text("This could not be estimated: no patient was followed after a positive test.")
-        ]
+        return [_text("This could not be estimated: no patient was followed beyond an episode.")]
     blocks = [
         _text(
             f"Here a patient is in A after {analysis.register.window:g} days without a visit, and a later positive test "
             "is a new episode. Days count from the start of an episode. Beside the model's risk and its 95% limits "
             "stands the risk counted directly (Kaplan-Meier)."
+            + (
+                " The model also counts the time of people who had no episode yet, which can lower its risk."
+                if analysis.has_people
+                else ""
+            )
         )
     ]
     is_same = analysis.by == ["previous_species"]
@@ -217,7 +223,7 @@ def _recurrence(analysis: Analysis) -> list[Block]:
     return [
         *blocks,
         _figures(
-            "The model's risk of a new episode, with 95% limits. Previous species is held at that of the first episode.",
+            "Lines are the model's risk, with 95% limits, and dots the direct count. Previous species is held at that of the first episode.",
             *curves,
         ),
         _intensities(analysis.grouped or analysis.overall, "The intensities behind these risks"),
@@ -227,13 +233,18 @@ def _recurrence(analysis: Analysis) -> list[Block]:
 def _risk_curves(analysis: Analysis, fitted: Fit, ax: Any) -> Figure:
     """Groups with a handful of episodes would bury the others under their bands."""
     by, table = study_of(fitted).by, analysis.risks(fitted)
-    at = (
-        table.loc[table["episodes"] >= min(10, table["episodes"].max()), by].drop_duplicates()
-        if by
-        else None
-    )
+    table = table[table["episodes"] >= min(10, table["episodes"].max())]
+    at = table[by].drop_duplicates() if by else None
     picture = plots.probabilities(
         fitted, DAYS[-1], CONFIRMED, CONFIRMED, question="first_passage", at=at, ax=ax
+    )
+    for number, observed in enumerate(table["observed"].to_numpy().reshape(-1, len(DAYS))):
+        ax[0].plot(DAYS, observed, "o", color=colour(number), clip_on=False)
+    ax[0].set_ylim(
+        0,
+        min(1, 1.05 * max(table[["observed", "upper"]].max().max(), 0.01))
+        if table["upper"].notna().any()
+        else 1,
     )
     ax[0].set(xlabel="Time since an episode began (days)", ylabel="Risk of a new episode")
     return picture
@@ -288,6 +299,7 @@ def _checks(analysis: Analysis) -> list[Block]:
                 r["verdict"],
             ]
             for _, r in tests.iterrows()
+            if r["moves"]
         ]
         headings = [
             _groups_heading(fitted),
@@ -305,13 +317,7 @@ def _checks(analysis: Analysis) -> list[Block]:
         blocks.append(_text(" ".join([f"{name}.", *tests.attrs["notes"], difference(fitted)])))
     if recurrent is None:
         return blocks or [_text("There is no fit to check.")]
-    cured = recurrent.states.index(APARASITAEMIC)
-    if analysis.overall is None or not study_of(analysis.overall).groups[0].time[cured]:
-        return [
-            *blocks,
-            _text("Nobody was followed between episodes, so there are no waits to draw."),
-        ]
-    overall = analysis.overall
+    overall = analysis.overall or recurrent
     return [
         *blocks,
         _figures(
