@@ -41,43 +41,48 @@ def _id_text(cell: Any) -> str:
     return cell
 
 
+def _id_column(table: Table) -> Column:
+    cells = table.column("id")
+    if cells.values.dtype.kind in "iu":
+        return Column(cells.codes, objects(list(map(str, cells.values.tolist()))))
+    if cells.fits(r"[A-Za-z][^\n]*+|[^\n.,'+]++"):  # no spreadsheet has formatted these
+        return cells
+    column = cells.recoded(objects(list(map(_id_text, cells.values))))
+    lost = column.spread(column.values == _LOST, False)
+    advice = "Store the ids as text, and export them again from where they were first typed."
+    table.refuse(
+        table.roles["id"],
+        lost,
+        "is an id that was stored as a number and lost its last digits",
+        advice,
+    )
+    long = cells.spread([isinstance(v, float) and v >= 1e15 for v in cells.values], False)
+    risk = "Ids of 16 digits are stored as numbers, of which Excel keeps 15, so patients may have merged"
+    table.note(risk, long, loud=True)
+    return column
+
+
 def read_ids(tables: Sequence[Table]) -> tuple[list[Array], Array]:
     """Each table's person numbers (-1 with no id), and the ids, in an order of their own."""
-    columns = []
-    for table in tables:
-        cells = table.column("id")
-        is_integer = cells.values.dtype.kind in "iu"
-        column = cells.recoded(objects(list(map(str if is_integer else _id_text, cells.values))))
-        lost = column.spread(column.values == _LOST, False)
-        advice = "Store the ids as text, and export them again from where they were first typed."
-        table.refuse(
-            table.roles["id"],
-            lost,
-            "is an id that was stored as a number and lost its last digits",
-            advice,
-        )
-        if not is_integer:
-            long = cells.spread([isinstance(v, float) and v >= 1e15 for v in cells.values], False)
-            table.note(
-                "Ids of 16 digits are stored as numbers, of which Excel keeps 15, so patients may have merged",
-                long,
-                loud=True,
-            )
+    columns = [_id_column(table) for table in tables]
+    for table, column in zip(tables, columns, strict=True):
         table.set_aside("with no id", column.blank)
-        columns.append(column)
     every = Column.stacked(columns)
     fold = str if tables[0].options.keep_case else str.casefold
-    keys = [(text.lstrip("0") or "0") if text.isdigit() else fold(text) for text in every.values]
-    person, keys = pd.factorize(objects(keys))
-    ids = np.empty(len(keys), dtype=object)
-    ids[person] = every.values
+    texts = every.values.tolist()
+    keys = [(text.lstrip("0") or "0") if text.isdigit() else fold(text) for text in texts]
+    # By length first, which puts numbers in order. A very long id is cut only for sorting.
+    lengths = np.fromiter(map(len, keys), np.intp, len(keys))
+    person, example = distinct(objects(keys))
+    letters = (
+        np.array(keys, dtype=f"U{min(lengths.max(), 40)}").view(np.uint32).reshape(len(keys), -1)
+    )
+    small = np.min_scalar_type(letters.max())
+    order = np.lexsort([*letters[example].astype(small).T[::-1], lengths[example]])
+    ids = every.values[example]
     shared = np.bincount(person)[person] > 1
-    for spelling in sorted(
-        np.flatnonzero(shared), key=lambda i: (len(every.values[i]), every.values[i])
-    ):
-        ids[person[spelling]] = every.values[spelling]
-    order = np.array(sorted(range(len(keys)), key=keys.tolist().__getitem__), dtype=np.intp)
-    order = order[np.argsort(np.fromiter(map(len, keys), int)[order], kind="stable")]
+    for spelling in sorted(np.flatnonzero(shared), key=lambda i: (len(texts[i]), texts[i])):
+        ids[person[spelling]] = texts[spelling]
     cuts = np.cumsum([len(column.codes) for column in columns])[:-1]
     for table, rows in zip(tables, np.split(every.spread(shared, False), cuts), strict=True):
         table.note("Ids that differ only in leading zeros or letter case are one patient", rows)
@@ -178,7 +183,11 @@ def in_order(rows: Array, keys: Sequence[Array], covariates: pd.DataFrame) -> tu
 
     Ties go by the covariates, so that the order of a file decides nothing.
     """
-    rows = rows[np.lexsort([key[rows] for key in keys[::-1]])]
+    falls = np.zeros(len(rows) - 1, dtype=bool)
+    for step in (np.diff(key[rows]) for key in keys[::-1]):
+        falls = (step < 0) | ((step == 0) & falls)
+    if falls.any():
+        rows = rows[np.lexsort([key[rows] for key in keys[::-1]])]
     differs = np.logical_or.reduce([np.diff(key[rows]) != 0 for key in keys])
     tied = np.flatnonzero(~(np.append(differs, True) & np.append(True, differs)))
     repeat = np.zeros(len(rows), dtype=bool)

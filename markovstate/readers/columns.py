@@ -1,8 +1,10 @@
 """A column as its distinct values, so that each is parsed once."""
 
+import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,7 +50,8 @@ class Column:
             codes, values = pd.factorize(cells.astype(str))
         if values.dtype.kind in "iufb":
             return cls(codes, values.to_numpy(getattr(values.dtype, "numpy_dtype", None)))
-        return cls(codes, values.to_numpy(object)).mapped(tidy)
+        column = cls(codes, values.to_numpy(object))
+        return column if column.fits(r"[!-~]++(?: [!-~]++)*+") else column.mapped(tidy)
 
     @classmethod
     def stacked(cls, columns: Sequence["Column"]) -> "Column":
@@ -66,6 +69,26 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         return self.values.dtype != object
+
+    @cached_property
+    def _lines(self) -> str | None:
+        """The values as the lines of one text, so that a million ids take one search and no loop."""
+        try:
+            lines = "\n".join(self.values.tolist()) + "\n"
+        except TypeError:
+            return None
+        return lines if lines.count("\n") == len(self.values) else None
+
+    def fits(self, pattern: str) -> bool:
+        """Whether every value is text of this form."""
+        return bool(self._lines and re.fullmatch(f"(?:(?:{pattern})\n)*+", self._lines))
+
+    def may_begin(self, words: Iterable[str]) -> bool:
+        """False if no value starts with one of these words, in any case."""
+        if self._lines is None:
+            return not self.is_numeric
+        folded = "\n" + self._lines.casefold()
+        return any(word[:1] in folded and f"\n{word}" in folded for word in words)
 
     def spread(self, parsed: Any, blank: Any) -> Array:
         """One result for each distinct value, as one for each row."""
@@ -87,7 +110,7 @@ class Column:
         return self if values == self.values.tolist() else self.recoded(objects(values))
 
     def without(self, words: set[str]) -> "Column":
-        if self.is_numeric:
+        if not self.may_begin(f"{word}\n" for word in words):
             return self
         return self.mapped(lambda v: None if isinstance(v, str) and v.casefold() in words else v)
 

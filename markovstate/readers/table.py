@@ -192,6 +192,8 @@ def _set_aside_furniture(table: Table, wanted: Wanted) -> None:
     )
     totals = np.zeros(len(gaps), dtype=bool)
     for heading, column in table.columns.items():
+        if not column.may_begin(words):
+            continue
         totals[gaps] |= column.take(gaps).where(lambda text: text.casefold().startswith(words))
         if heading in [table.roles.get(role) for role in ("id", "date", "time", "start")]:
             totals |= column.where(lambda text: text.rstrip(": ").casefold() in words)

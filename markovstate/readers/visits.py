@@ -150,7 +150,11 @@ def read_visits(
         dated=True,
         origin=timestamp(origin),
         register=Register(
-            scheme, window, aparasitaemic_at, pd.DataFrame(tests), len(np.unique(visits.person))
+            scheme,
+            window,
+            aparasitaemic_at,
+            pd.DataFrame(tests),
+            int(run_starts(visits.person).sum()),
         ),
     )
     table.reading.append(

@@ -1,0 +1,30 @@
+# Fit one benchmark case with msm. Usage: Rscript msm.R CASE FILE REPEATS
+# Prints the median seconds from data frame to covariance matrix, -2 log L, and optim's code.
+suppressMessages(library(msm))
+args <- commandArgs(trailingOnly = TRUE)
+d <- read.csv(args[2])
+illness <- rbind(c(0, .25, 0, .25), c(.166, 0, .166, .166), c(0, .25, 0, .25), 0)
+scaled <- function(size) list(fnscale = size, maxit = 10000)
+
+cases <- list(
+  "cav-death" = function() msm(state ~ years, PTNUM, data = d, qmatrix = illness,
+    deathexact = 4, control = scaled(4000)),
+  "simulated" = function() msm(state ~ time, id, data = d, qmatrix = illness, gen.inits = TRUE,
+    deathexact = 4, covariates = ~ x + z, control = scaled(1.5 * nrow(d))),
+  "cav-misread" = function() msm(state ~ years, PTNUM, data = d,
+    qmatrix = rbind(c(0, .148, 0, .0171), c(0, 0, .202, .081), c(0, 0, 0, .126), 0),
+    ematrix = rbind(c(0, .1, 0, 0), c(.1, 0, .1, 0), c(0, .1, 0, 0), 0),
+    deathexact = 4, obstrue = firstobs, control = scaled(4000)),
+  "prism2-two-tests" = function() {
+    d$day <- as.numeric(as.Date(d$date))
+    d$tests <- cbind(d$qpcr == "pos", d$microscopy == "pos") + 0
+    msm(tests ~ day, patient, data = d, qmatrix = rbind(c(0, .0006), c(.007, 0)),
+      hmodel = list(hmmMV(hmmBinom(1, .05), hmmBinom(1, .05)),
+                    hmmMV(hmmBinom(1, .9), hmmBinom(1, .5))),
+      initprobs = c(.8, .2), est.initprobs = TRUE, control = scaled(3000))
+  }
+)
+
+seconds <- numeric(as.integer(args[3]))
+for (i in seq_along(seconds)) seconds[i] <- system.time(fit <- cases[[args[1]]]())[["elapsed"]]
+cat(sprintf("%.4f %.6f %d\n", median(seconds), fit$minus2loglik, fit$opt$convergence))
