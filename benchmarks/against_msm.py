@@ -81,7 +81,8 @@ def main():
         if case == "cav-death":
             refits = timed(lambda fitted=fitted: fitted.bootstrap(1000, seed=1), 1)[0]
             print(
-                f"1,000 bootstrap refits of cav: {refits:.1f} s. 20 fits by msm: {20 * theirs:.0f} s."
+                f"1,000 bootstrap refits of cav: {refits:.1f} s. 20 fits by msm: {20 * theirs:.0f} "
+                "s."
             )
     show(rows)
 

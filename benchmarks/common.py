@@ -75,5 +75,6 @@ def show(rows):
     for row in [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]:
         print("| " + " | ".join(row) + " |")
     print(
-        f"\n{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, pandas {pd.__version__}"
+        f"\n{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"pandas {pd.__version__}"
     )

@@ -115,7 +115,7 @@ def truth(design, differ):
 
 
 def cell(values, true):
-    """The range of coverage over a kind's quantities, and the largest median bias. NaN is a miss."""
+    """The range of a kind's coverage, and its largest median bias. NaN is a miss."""
     covered = 100 * ((values[..., 1] <= true) & (true <= values[..., 2])).mean(axis=0)
     bias = 100 * (np.nanmedian(values[..., 0], axis=0) / true - 1)
     span = dict.fromkeys(f"{end:.0f}" for end in (covered.min(), covered.max()))

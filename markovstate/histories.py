@@ -235,6 +235,7 @@ def yes_or_no(column: pd.Series, argument: str) -> Array:
     for word in words:
         if word not in yes + no:
             raise DataError(
-                f"{argument}= needs 1 or 0, or yes or no, but {quoted(column.name)} has {quoted(word)}."
+                f"{argument}= needs 1 or 0, or yes or no, but {quoted(column.name)} has "
+                f"{quoted(word)}."
             )
     return np.array([word in yes for word in words] + [False])[codes]

@@ -14,6 +14,7 @@ def figure(value: Any, digits: int = 4) -> str:
     """A number to a few significant digits, with no exponent at ordinary sizes."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, int | float | np.number):
         return "" if value is None else "".join(c if c.isprintable() else "?" for c in str(value))
+    value = float(value)
     if value == 0 or not math.isfinite(value):
         return "NaN" if math.isnan(value) else f"{abs(value) if value == 0 else value:g}"
     if not 1e-6 <= abs(value) < 1e12:

@@ -56,7 +56,8 @@ def test_fit_in_each_format(run, register):
 def test_predict_shows_each_control_beside_none(run, register):
     table = table_of(
         run(
-            "predict register.csv --scheme recurrent --question first_passage --from C --to C --times 90 --control itn:50+adherence --format csv"
+            "predict register.csv --scheme recurrent --question first_passage --from C --to C "
+            "--times 90 --control itn:50+adherence --format csv"
         )
     )
     controls = (None, [ms.controls.itn(50), ms.controls.adherence()])
@@ -74,7 +75,8 @@ def test_panel_sojourn_and_hidden_data(run):
     panel().to_csv("panel.csv", index=False)
     table = table_of(
         run(
-            f"predict panel.csv --exact 3 --transitions '{','.join(ILLNESS)}' --covariates '1->2: x + g' --at x=1,g=b --times 2 --format csv"
+            f"predict panel.csv --exact 3 --transitions '{','.join(ILLNESS)}' --covariates '1->2: "
+            "x + g' --at x=1,g=b --times 2 --format csv"
         )
     )
     fit = ms.fit(ms.read_panel(panel(), exact=[3]), list(ILLNESS), covariates={"1->2": "x + g"})
@@ -85,7 +87,10 @@ def test_panel_sojourn_and_hidden_data(run):
     ms.Model(STUDY).simulate(100, 300, seed=1).to_csv("stays.csv", index=False)
     assert "20 bootstrap refits" in run("fit stays.csv --bootstrap 20 --seed 1")
     misread_panel().to_csv("tests.csv", index=False)
-    line = "fit tests.csv --state pcr --transitions 'neg<->pos' --misread 'neg<->pos' --misread 'slide: pos->neg=0.5,neg->pos'"
+    line = (
+        "fit tests.csv --state pcr --transitions 'neg<->pos' --misread 'neg<->pos' --misread "
+        "'slide: pos->neg=0.5,neg->pos'"
+    )
     assert table_of(run(f"{line} --table misreadings --format csv"))["estimate"][3] == 0.5
     assert len(table_of(run(f"{line} --table decode --format csv"))) == 3000
 

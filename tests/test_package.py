@@ -17,7 +17,9 @@ import markovstate as ms
 from markovstate import progress
 
 # A module may import those before it.
-LAYERS = "errors arrays labels notes tables files progress histories controls chain readers estimation assess plots transmission timika report cli __main__".split()
+LAYERS = ["errors", "arrays", "labels", "notes", "tables", "files", "progress", "histories"]
+LAYERS += ["controls", "chain", "readers", "estimation", "assess", "plots", "transmission"]
+LAYERS += ["timika", "report", "cli", "__main__"]
 SOURCES = [
     path
     for path in (ROOT / "markovstate").rglob("*.py")
@@ -70,9 +72,18 @@ def test_the_declared_dependencies_are_those_imported():
 
 
 def test_a_closed_form_fit_loads_no_heavy_library_and_help_loads_no_numpy():
-    code = "import sys, markovstate as ms, markovstate.cli; assert 'numpy' not in sys.modules; import pandas as pd;"
-    code += "table = pd.DataFrame({'from_state': ['a'], 'to_state': 'b', 'days': 3}); ms.fit(ms.read_sojourns(table)).summary();"
-    code += "print([name for name in ('matplotlib', 'numba', 'sympy', 'statsmodels', 'lifelines') if name in sys.modules])"
+    code = (
+        "import sys, markovstate as ms, markovstate.cli; assert 'numpy' not in sys.modules; import "
+        "pandas as pd;"
+    )
+    code += (
+        "table = pd.DataFrame({'from_state': ['a'], 'to_state': 'b', 'days': 3}); "
+        "ms.fit(ms.read_sojourns(table)).summary();"
+    )
+    code += (
+        "print([name for name in ('matplotlib', 'numba', 'sympy', 'statsmodels', 'lifelines') if "
+        "name in sys.modules])"
+    )
     assert python(code).strip() == "[]"
 
 

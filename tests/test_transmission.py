@@ -129,7 +129,7 @@ def test_ross_macdonald():
 
 @pytest.mark.parametrize(("v", "direction"), [(3, "backward"), (0.5, "forward")])
 def test_a_backward_bifurcation_in_one_compartment(v, direction):
-    """The SIS model of van den Driessche and Watmough (2000), whose equilibria solve a quadratic."""
+    """An SIS model with contacts that rise with prevalence, whose equilibria solve a quadratic."""
     i, beta = sympy.symbols("i beta")
     new = beta * (1 + v * i) * i * (1 - i)
     model = Compartments(
@@ -158,7 +158,7 @@ def test_a_backward_bifurcation_in_one_compartment(v, direction):
 
 
 def test_imperfect_vaccination_is_backward_by_the_textbook_condition():
-    """Kribs-Zaleta and Velasco-Hernández (2000): backward if (μ + θ + σφ)² < (μ + c) σ (1 - σ) φ."""
+    """The SIS model with a leaky vaccine is backward if (μ + θ + σφ)² < (μ + c) σ (1 - σ) φ."""
     i, v, beta, sigma = sympy.symbols("i v beta sigma")
     s, mu, theta, phi, c = 1 - i - v, 0.01, 0.02, 0.5, 2
     new = beta * (s + sigma * v) * i

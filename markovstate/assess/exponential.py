@@ -111,7 +111,10 @@ def _piecewise(stays: Pieces, moves: Array, pieces: int) -> tuple[Array, Array, 
 def _verdict(shape: float, edges: Array, ratios: Array, unit: str) -> str:
     peak = int(ratios.argmax())
     if len(ratios) == 1:
-        return "Poor fit: nearly all stays last the same time. Trust mean lengths, not risks by a given time."
+        return (
+            "Poor fit: nearly all stays last the same time. Trust mean lengths, not risks by a "
+            "given time."
+        )
     size = f"{ratios[peak] / ratios.min():.1f} times the lowest"
     if 0 < peak < len(ratios) - 1:
         when = f"{figure(edges[peak], 3)} to {figure(edges[peak + 1], 3)} {unit}s into a stay"
@@ -126,4 +129,7 @@ def _verdict(shape: float, edges: Array, ratios: Array, unit: str) -> str:
         )
     else:
         change, effect = "rises", "overstate early moves and understate late ones"
-    return f"Poor fit: the rate of leaving {change} during a stay (Weibull shape {shape:.2f}; the highest is {size}). Predictions {effect}."
+    return (
+        f"Poor fit: the rate of leaving {change} during a stay (Weibull shape {shape:.2f}; the "
+        f"highest is {size}). Predictions {effect}."
+    )

@@ -109,9 +109,10 @@ def occupancy(fit: Fit, times: Any = None) -> pd.DataFrame:
     study, notes = study_of(fit), []
     if any(isinstance(note, GroupChanges) for note in study.notes):
         raise ModelError(
-            "People change group during follow-up, so no group has a cohort to follow. Use stay_curves()."
+            "People change group during follow-up, so no group has a cohort to follow. Use "
+            "stay_curves()."
         )
-    can_leave = study.structure.allowed().any(axis=1)
+    can_leave = study.structure.can_leave
     if study.records.stay_clock and can_leave[study.structure.target].any():
         raise ModelError(
             "These stays have no start times, so they do not join into paths. Use stay_curves()."
@@ -149,7 +150,7 @@ def _occupancy(study: Study, group: Group, theta: Array, times: Any) -> pd.DataF
         else checked_times(times)
     )
 
-    absorbs = np.append(~study.structure.allowed().any(axis=1), False)
+    absorbs = np.append(~study.structure.can_leave, False)
     switch = np.where(steps.kind == PANEL, (start + stop) / 2, stop)
     end = np.where(absorbs[after], switch, stop)
     cause = np.where(absorbs[after], after, -1)

@@ -87,14 +87,14 @@ def _generators(study: Study, theta: Array, columns: Array) -> tuple[Array, Arra
 def expected(
     study: Study, theta: Array, rows: Array, first: Array, times: Array, stay_in: int | None = None
 ) -> Array:
-    """(times, S): the mean chance of each state, for people as at some rows, from `first` (rows, S).
+    """(times, S): the mean chance of each state for some rows' people, from `first` (rows, S).
 
     With `stay_in`, everyone stops at the first move out of that state.
     """
     breaks, columns = study.structure.breaks, columns_at(study, rows)
     since = study.records.start[rows] * bool(len(breaks))
     number, example = distinct(since, *columns.T, *first.T)
-    weight = np.bincount(number, study.weights[study.records.person[rows]])
+    weight: Array = np.bincount(number, study.weights[study.records.person[rows]])
     if len(example) > MOST_PROFILES:
         marks = (np.arange(MOST_PROFILES) + 0.5) / MOST_PROFILES * weight.sum()
         example, weight = example[np.searchsorted(np.cumsum(weight), marks)], np.ones(MOST_PROFILES)

@@ -45,6 +45,11 @@ class Questions(ABC):
         """The states' labels."""
         return self._structure.states
 
+    @property
+    def unit(self) -> str:
+        """The unit of time, such as "day", or "time unit" where the data do not say."""
+        return self._structure.unit
+
     def intensities(
         self, *, control: Any = None, since: Any = None, **options: Any
     ) -> pd.DataFrame:

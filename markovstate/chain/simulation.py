@@ -25,7 +25,7 @@ def paths(
 ) -> Paths:
     """Move everyone at once, a jump or a period at a time."""
     rates, cumulative = exit_rates(generators), np.cumsum(off_diagonal(generators), axis=-1)
-    absorbing, edges = ~rates.any(axis=0), np.append(breaks, np.inf)
+    absorbing, edges = rates.sum(axis=0) == 0, np.append(breaks, np.inf)
     person, state = np.arange(len(first)), first
     now, began = np.zeros(len(first)), np.zeros(len(first))
     stays = []

@@ -44,6 +44,10 @@ class Structure:
         index[self.source, self.target] = np.arange(len(self.moves))
         return index
 
+    @cached_property
+    def can_leave(self) -> Array:
+        return np.isin(np.arange(len(self.states)), self.source)
+
     def allowed(self) -> Array:
         return self.move_index >= 0
 

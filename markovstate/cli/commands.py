@@ -51,7 +51,10 @@ Average = Annotated[bool, typer.Option("--average", help="Average over the peopl
 Controls = Annotated[
     list[str] | None,
     typer.Option(
-        help="itn:50, irs:sustained, kappa:0.5 or adherence; join with +. Each is shown beside no control."
+        help=(
+            "itn:50, irs:sustained, kappa:0.5 or adherence; join with +. Each is shown beside no "
+            "control."
+        )
     ),
 ]
 
@@ -190,7 +193,7 @@ def predict(
     if question == Question.compare and not controls:
         raise ModelError("--question compare needs a --control.")
     fitted = parsing.fitted(parsing.read(files, given), given)
-    if not horizons and fitted._structure.unit != "day":
+    if not horizons and fitted.unit != "day":
         raise ModelError("Give --times in the data's unit, as in --times 1,5,10.")
 
     def states(names: list[str] | None) -> list[str]:
@@ -202,7 +205,7 @@ def predict(
             for s in [p for p in every if is_part(p, n)] or [every[state_index(n, every)]]
         ]
 
-    arguments = {
+    arguments: dict[str, Any] = {
         "times": horizons or [30, 90, 180],
         "from_state": states(start_in) or None,
         "level": level,

@@ -84,7 +84,8 @@ def read(files: list[Path], given: dict[str, Any]) -> Histories:
         implied.add(given["layout"])
     if len(implied) > 1:
         raise ModelError(
-            f"These options are for different layouts: {listing(sorted(implied))}. --help shows which is for which."
+            f"These options are for different layouts: {listing(sorted(implied))}. --help shows "
+            "which is for which."
         )
     failures = {}
     for layout in implied or _READERS:

@@ -64,12 +64,13 @@ class Assembler:
     def _refuse_impossible(self, steps: Steps) -> None:
         records, certain = self.records, self.recording.certain
         if records.layout == "panel":
-            is_over = ~(self.recording.possible & self.structure.allowed().any(axis=1)).any(axis=1)
+            is_over = ~(self.recording.possible @ self.structure.can_leave)
             late = np.flatnonzero(is_over[steps.before] & (steps.end_row >= 0))
             if len(late):
                 row, end_row = steps.row[late[0]], steps.end_row[late[0]]
                 raise DataError(
-                    f"{records.where(row, end_row)}: a row follows {self._label(records.state[row])}, "
+                    f"{records.where(row, end_row)}: a row follows "
+                    f"{self._label(records.state[row])}, "
                     "which no transition leaves. Remove the later rows, or allow a move out of it."
                 )
         can_be = self.pairs[steps.kind, self._state[steps.before], self._state[steps.after]]

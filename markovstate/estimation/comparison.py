@@ -38,7 +38,8 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
     df, statistic = large.n_params - small.n_params, 2 * (large.loglik - small.loglik)
     if df <= 0:
         raise ModelError(
-            f"The second fit must have more parameters, but has {large.n_params} against {small.n_params}."
+            f"The second fit must have more parameters, but has {large.n_params} against "
+            f"{small.n_params}."
         )
     extra = sorted(set(first.structure.moves) - set(second.structure.moves))
     if (
@@ -53,7 +54,8 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
     if lacking:
         notes.append(
             caution(
-                f"Only the smaller model has {listing(lacking)}. The test holds only if the larger contains it."
+                f"Only the smaller model has {listing(lacking)}. The test holds only if the larger "
+                "contains it."
             )
         )
     if first.cluster is not None or second.cluster is not None:

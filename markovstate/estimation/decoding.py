@@ -44,7 +44,8 @@ def decoded(study: Study, thetas: list[Array], records: Records) -> tuple[pd.Dat
         )
     if (group < 0).any():
         raise DataError(
-            f"{records.where(steps.row[group.argmin()])}: no such group of {listing(study.by)} was fitted."
+            f"{records.where(steps.row[group.argmin()])}: no such group of {listing(study.by)} was "
+            "fitted."
         )
     refuse_changing_groups(records, recording, steps, group, study.by)
 

@@ -18,7 +18,7 @@ class Point(NamedTuple):
     loglik: float
     gradient: Array
     score: Array  # (M, cells)
-    count: Array  # (cells,): how often each was seen, or is expected to have been
+    seen: Array  # (cells,): how often each was seen, or is expected to have been
     smoothed: Smoothed | None
     table_slopes: Array  # (codes, S, parameters of the recording)
 
@@ -104,7 +104,7 @@ class Likelihood:
             return self.information(point)
 
         def of_cells(chunk: slice) -> Array:
-            scores = self.cells.spread(point.score[:, chunk] * np.sqrt(point.count[chunk]), chunk)
+            scores = self.cells.spread(point.score[:, chunk] * np.sqrt(point.seen[chunk]), chunk)
             return scores @ scores.T
 
         own, matrix = self.parameters.size, np.zeros((self.size, self.size))
@@ -122,7 +122,7 @@ class Likelihood:
         # That is the information if the states were seen. People's scores allow for their not
         # being seen, where there are enough people to say.
         scores = self.scores(point, np.arange(len(self.weights)), np.sqrt(self.weights))
-        trust = 1 / (1 + 3 * self.size / max(1, np.count_nonzero(scores.any(axis=1))))
+        trust = 1 / (1 + 3 * self.size / max(1, int(np.count_nonzero(scores.any(axis=1)))))
         return trust * scores.T @ scores + (1 - trust) * matrix
 
     def information(self, point: Point) -> Array:
@@ -143,13 +143,13 @@ class Likelihood:
             block = np.zeros(shape)
             for move, shift in enumerate(np.eye(len(offset)) * nudge):
                 score = cells.unwatched_part(coefficients, offset + shift, chunk)[1]
-                change = (point.score[:, chunk] - score) * (point.count[chunk] / nudge)
+                change = (point.score[:, chunk] - score) * (point.seen[chunk] / nudge)
                 crossed = cells.columns[:, chunk] @ cells.spread(change, chunk).T
                 block[:, move] = crossed.reshape(len(crossed), *coefficients.shape)
             return block
 
         of_watched, watched = np.zeros(shape), slice(cells.unwatched, None)
-        expected = (cells.events - point.score[:, watched]) * point.count[watched]
+        expected = (cells.events - point.score[:, watched]) * point.seen[watched]
         for move, weight in enumerate(expected):
             of_watched[:, move, :, move] = (cells.columns[:, watched] * weight) @ cells.columns[
                 :, watched

@@ -84,7 +84,7 @@ def limits(values: Array, slopes: Array, known: Uncertainty, is_log: Any) -> Lim
             upper = _widened(estimate, upper, edges, joints, is_log)
             lower = -_widened(-estimate, -lower, -edges, -joints, is_log)
             error = np.where((np.abs(edges - estimate) > 10 * error).any(axis=0), np.nan, error)
-        undetermined = (change.T > known.tolerances).T.any(axis=0)
+        undetermined = (known.tolerances < change.T).T.any(axis=0)
     blank = undetermined | np.isnan(estimate)
     results = (np.where(blank, np.nan, each) for each in (estimate, lower, upper, error))
     return Limits(next(results), next(results), next(results), next(results), undetermined)

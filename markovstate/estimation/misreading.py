@@ -39,7 +39,8 @@ class Test:
                 raise ModelError(f"In misread=: {unknown('state', true, states)}")
             if true in exact or recorded in exact:
                 raise ModelError(
-                    f"In misread=: {true}->{recorded} involves an exactly timed state, which cannot be misread."
+                    f"In misread=: {true}->{recorded} involves an exactly timed state, which "
+                    "cannot be misread."
                 )
             named.append((states.index(true), values.index(recorded)))
             if rate is None:
@@ -55,7 +56,7 @@ class Test:
         return cls(name, values, fixed, true_state, value, tuple(sorted(named)))
 
     def shares(self, logits: Array) -> Array:
-        """(..., S, values): how what the fixed errors leave is shared. A logit is against a right result."""
+        """(..., S, values): shares of what fixed errors leave, by logits against being right."""
         odds = np.broadcast_to(
             np.eye(*self.fixed.shape), (*logits.shape[:-1], *self.fixed.shape)
         ).copy()
@@ -86,19 +87,20 @@ class Misreading(Recording):
             raise DataError("fit_hidden needs looks at people: read the data with read_panel.")
         main = records.headings["state"]
         is_by_test = isinstance(misread, Mapping) and not any("->" in str(key) for key in misread)
-        by_test = (
+        by_test: dict[str, Any] = (
             {records.heading(k): v for k, v in misread.items()} if is_by_test else {main: misread}
         )
         if main not in by_test and by_test:
             notes.append(
                 Note(
-                    f"{quoted(main)} is not in misread=, so it is taken to be right wherever it is given."
+                    f"{quoted(main)} is not in misread=, so it is taken to be right wherever it is "
+                    "given."
                 )
             )
         self.states, self.known = states, known
         self.tests = [
-            Test.of(name, errors, states, records.exact)
-            for name, errors in ({main: []} | by_test).items()
+            Test.of(name, by_test.get(name, []), states, records.exact)
+            for name in dict.fromkeys([main, *by_test])
         ]
         self._cuts = np.cumsum([0, *(len(test.true) for test in self.tests)])
         if not isinstance(initial, Mapping | None):
@@ -127,11 +129,12 @@ class Misreading(Recording):
                     + [[True] * len(test.values)]
                 )
             can_give = test.chances(np.zeros(len(test.true))).any(axis=0)
-            wrong = np.flatnonzero(~(table & can_give).any(axis=1)[code])
+            wrong = np.flatnonzero(~(table @ can_give)[code])
             if len(wrong):
                 raise DataError(
                     f"column {quoted(test.name)}, {records.where(wrong[0])}: no true state gives "
-                    f"{quoted(labels[code[wrong[0]]])}. The states are {listing(map(quoted, self.states))}. Correct it, or add it to misread=."
+                    f"{quoted(labels[code[wrong[0]]])}. The states are "
+                    f"{listing(map(quoted, self.states))}. Correct it, or add it to misread=."
                 )
             codes.append(code)
             tables.append(table)
@@ -143,10 +146,11 @@ class Misreading(Recording):
         ]
         self._is_known = np.append(is_known[example], False)
         self.possible = self._weights(np.zeros(self._cuts[-1]))[0] > 0
-        wrong = np.flatnonzero(~self.possible.any(axis=1)[self.code])
+        wrong = np.flatnonzero(self.possible.sum(axis=1)[self.code] == 0)
         if len(wrong):
             raise DataError(
-                f"{records.where(wrong[0])}: no true state can give this row's results. Correct them, or allow more in misread=."
+                f"{records.where(wrong[0])}: no true state can give this row's results. Correct "
+                "them, or allow more in misread=."
             )
 
     def reading(self, records: Records) -> Self:
@@ -236,6 +240,7 @@ class Misreading(Recording):
 def _in_order(chances: Any, states: tuple[str, ...]) -> dict[str, float]:
     if len(chances) != len(states):
         raise ModelError(
-            f'initial= needs a chance for each of {listing(states)}, or a dict such as {{"{states[0]}": 1}}.'
+            f"initial= needs a chance for each of {listing(states)}, or a dict such as "
+            f'{{"{states[0]}": 1}}.'
         )
     return dict(zip(states, chances, strict=True))

@@ -1,4 +1,4 @@
-"""Maximising a likelihood: outer-product steps, then BFGS, with the Hessian having the last word."""
+"""Maximising a likelihood: outer-product steps, then BFGS, checked by the Hessian."""
 
 from collections.abc import Callable
 from typing import NamedTuple

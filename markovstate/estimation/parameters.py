@@ -89,7 +89,7 @@ class Parameters:
         means = np.array([log_rates[list(term.moves)].mean() for term in self.terms])
         return np.where(self.is_baseline, means, 0.0)
 
-    def siblings(self, index: int) -> Array:
+    def siblings(self, index: int | np.integer) -> Array:
         """True for every parameter of the same moves."""
         return np.array([term.moves == self.terms[index].moves for term in self.terms])
 

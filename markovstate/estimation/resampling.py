@@ -55,7 +55,10 @@ def bootstrapped(
     if len(draws) < 2:
         raise ModelError(f"{failed} of {n} bootstrap refits failed. Try a simpler model.")
     drawn = "people" if study.cluster is None else f"clusters of {study.cluster_name}"
-    text = f"Limits are percentiles of {counted(len(draws), 'bootstrap refit')}, resampling {drawn}; {failed} failed."
+    text = (
+        f"Limits are percentiles of {counted(len(draws), 'bootstrap refit')}, resampling {drawn}; "
+        f"{failed} failed."
+    )
     notes = [(caution if failed > 0.02 * n else Note)(text)]
 
     resampled = []
@@ -68,7 +71,8 @@ def bootstrapped(
             where = f" where {group.name}" if group.name else ""
             notes.append(
                 Note(
-                    f"Fewer than {FEWEST_UNITS} {drawn} bear on a move{where}, so no limit there is narrower than Wald's."
+                    f"Fewer than {FEWEST_UNITS} {drawn} bear on a move{where}, so no limit there "
+                    "is narrower than Wald's."
                 )
             )
     return tuple(resampled), notes

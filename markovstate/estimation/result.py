@@ -7,12 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, run_starts
+from ..arrays import Array
 from ..chain.answer import LOGIT, Question, answer
 from ..chain.model import Model
 from ..chain.questions import Questions
 from ..errors import ModelError, counted, listing, one_of
-from ..labels import move_name
 from ..notes import Note
 from ..tables import Summary
 from . import coefficients
@@ -23,6 +22,7 @@ from .profiles import profiles_for
 from .resampling import bootstrapped
 from .solution import Solution
 from .study import GroupChanges, Study
+from .summary import headline, with_counts
 
 _UNDETERMINED = "NaN marks what the data do not determine. The summary says why."
 _UNCONVERGED = "The fit did not converge: do not use these numbers."
@@ -148,7 +148,7 @@ class Fit(Questions):
         return self._by_group(table, level)
 
     def pool(self) -> Self:
-        """The unsplit model: moves into a split state add up, and those out are weighted by `shares`.
+        """The unsplit model: moves into a split state add up, and `shares` weigh those out.
 
         Returns
         -------
@@ -218,7 +218,8 @@ class Fit(Questions):
         limits += f", clustered by {study.cluster_name}" if study.cluster_name else ""
         lines = [
             repr(self),
-            f"-2 log L {-2 * self.loglik:.3f}, AIC {self.aic:.3f}, {counted(self.n_params, 'parameter')}; "
+            f"-2 log L {-2 * self.loglik:.3f}, AIC {self.aic:.3f}, "
+            f"{counted(self.n_params, 'parameter')}; "
             f"{100 * checked_level(level):g}% limits ({limits})",
         ]
         tables = self._tables(level, unit)
@@ -233,7 +234,7 @@ class Fit(Questions):
         )
 
     def _tables(self, level: float, unit: str) -> dict[str, pd.DataFrame]:
-        tables = {f"Intensities, per {unit}": self._with_counts(self.intensities(level=level))}
+        tables = {f"Intensities, per {unit}": counted_intensities(self, level)}
         tables[f"Mean stays, in {unit}s"] = self.sojourn_times(level=level)
         if any(term.term for term in self._study.parameters.terms):
             tables["Hazard ratios"] = self.hazard_ratios(level=level)
@@ -241,41 +242,8 @@ class Fit(Questions):
             tables["Shares of stays"] = self.shares(level=level)
         return tables
 
-    def _with_counts(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Intensities beside the moves and time behind them, which span all periods."""
-        study, structure, pooling = self._study, self._study.structure, self._view.pooling
-        if len(structure.breaks):
-            return table
-        pooling = np.eye(len(structure.moves)) if pooling is None else pooling
-        is_part = [
-            [a == s or s in study.parts.get(a, ()) for s in structure.states]
-            for a, _ in self._structure.moves
-        ]
-        moves = np.concatenate(
-            [g.pairs[structure.source, structure.target] @ pooling for g in study.groups]
-        )
-        place = table.columns.get_loc("estimate")
-        if study.records.is_watched:
-            time = np.concatenate([is_part @ group.time for group in study.groups])
-            table.insert(place, "time_at_risk", np.round(time * study.weight_scale, 9))
-        table.insert(
-            place,
-            "moves" if study.records.is_watched else "pairs_seen",
-            np.round(moves * study.weight_scale, 6),
-        )
-        return table
-
     def __repr__(self) -> str:
-        study = self._study
-        rows = np.sort(np.concatenate([group.steps.row for group in study.groups]))
-        people = counted(int(run_starts(study.records.person[rows]).sum()), "person", "people")
-        size = people if "id" in study.records.headings else counted(len(rows), "stay")
-        details = [listing(map(move_name, self._structure.moves), 12), size]
-        details += [f"by {listing(study.by)}"] if study.by else []
-        details += ["pooled"] if self._view.pooling is not None else []
-        details += [f"estimator {study.estimator}"] if study.estimator != "mle" else []
-        details += [] if self.converged else ["NOT CONVERGED"]
-        return f"{type(self).__name__}: {'; '.join(details)}"
+        return f"{type(self).__name__}: {headline(self._view, self.converged)}"
 
     def _need_split(self, call: str) -> None:
         if not self._study.parts:
@@ -299,7 +267,7 @@ class Fit(Questions):
         for name in options:
             one_of("keyword", name, ("at", "average", "level", "control", "since"))
         study, structure = self._study, self._structure
-        can_leave = structure.allowed().any(axis=1)
+        can_leave = structure.can_leave
         if (
             question.over_time
             and study.records.stay_clock
@@ -339,6 +307,10 @@ def study_of(fit: Fit) -> Study:
     if not isinstance(fit, Fit):
         raise ModelError(f"Expected a Fit, from fit(), not {type(fit).__name__}.")
     return fit._study
+
+
+def counted_intensities(fit: Fit, level: float = 0.95) -> pd.DataFrame:
+    return with_counts(fit._view, fit.intensities(level=level))
 
 
 def estimates_of(fit: Fit) -> list[Array]:

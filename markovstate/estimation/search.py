@@ -55,7 +55,7 @@ def _best_start(
                 return True
         return False
 
-    switched = []
+    switched: list[Optimum] = []
     for start in range(3 * max(starts, DOUBTFUL_STARTS)):
         if (
             start >= starts

@@ -132,7 +132,7 @@ def _clustered(study: Study, group: Group, solution: Solution, notes: list[Note]
     of_stays = stays * np.exp(-np.maximum(solution.theta[own:], -300))
     influence = np.hstack([scores @ maximum.root @ maximum.root.T, of_stays])
     influence *= math.sqrt(len(units) / max(len(units) - 1, 1))
-    root = np.linalg.qr(influence, mode="r").T
+    root = np.transpose(np.linalg.qr(influence, mode="r"))
     thin = np.append(
         thinly_informed(scores, maximum), np.full(stays.shape[1], len(units) < FEWEST_UNITS)
     )
@@ -143,7 +143,10 @@ def _clustered(study: Study, group: Group, solution: Solution, notes: list[Note]
         names = listing(
             name for name, is_thin in zip(parameter_names(study), lacking, strict=False) if is_thin
         )
-        text = f"fewer than {FEWEST_UNITS} clusters bear on {names}, whose limits are kept as wide as without clusters."
+        text = (
+            f"fewer than {FEWEST_UNITS} clusters bear on {names}, whose limits are kept as wide as "
+            "without clusters."
+        )
         notes.append(Note(_within(group, text)))
     return replace(solution, root=root, units=units, influence=influence)
 
@@ -162,7 +165,7 @@ def _findings(study: Study, group: Group, maximum: Maximum, lower: list[float]) 
     edge = _named(study, [edge.direction for edge in maximum.edges if not edge.is_zero])
     flat = _named(study, [each.step for each in maximum.flats])
     is_closed, notes = group.likelihood.is_closed, []
-    structure, seen = study.structure, sum(each.pairs for each in study.groups)
+    structure, seen = study.structure, np.sum([each.pairs for each in study.groups], axis=0)
     never = (seen[structure.source, structure.target] == 0) & (study.parameters.offset == 0)
     say = (
         Note
@@ -175,7 +178,10 @@ def _findings(study: Study, group: Group, maximum: Maximum, lower: list[float]) 
             say(_within(group, f"the estimate of {zero} is 0, with an upper limit only: {reason}."))
         )
     if edge:
-        text = f"the data bound {edge} on one side only. That estimate runs off to 0 or infinity: read its limit."
+        text = (
+            f"the data bound {edge} on one side only. That estimate runs off to 0 or infinity: "
+            "read its limit."
+        )
         notes.append(caution(_within(group, text)))
     if flat:
         reason = (
@@ -187,7 +193,10 @@ def _findings(study: Study, group: Group, maximum: Maximum, lower: list[float]) 
         notes.append(say(_within(group, text)))
     if lower:
         gap = 2 * (maximum.loglik - max(lower)) * study.weight_scale
-        text = f"the starts disagree: {counted(len(lower), 'other maximum', 'other maxima')} found, worse by {gap:.3g} or more in -2 log L. The best is kept."
+        text = (
+            f"the starts disagree: {counted(len(lower), 'other maximum', 'other maxima')} found, "
+            f"worse by {gap:.3g} or more in -2 log L. The best is kept."
+        )
         notes.append(caution(_within(group, text)))
     if not maximum.converged:
         notes.append(
@@ -201,7 +210,7 @@ def _findings(study: Study, group: Group, maximum: Maximum, lower: list[float]) 
 
 
 def _named(study: Study, directions: list[Array]) -> str:
-    """The parameters that some directions move. A baseline that only follows an effect is left out."""
+    """The parameters that some directions move, less baselines that only follow an effect."""
     parameters, names, found = study.parameters, parameter_names(study), []
     scaled = parameters.to_user / np.abs(parameters.to_user).max(axis=1, keepdims=True, initial=0)
     for direction in directions:

@@ -52,7 +52,8 @@ def _split(
     parts = tuple(dict.fromkeys(names[used].tolist()))
     if len(parts) > MOST_PARTS or set(parts) & set(records.labels):
         raise ModelError(
-            f"Splitting {whole} by {column} needs at most {MOST_PARTS} values, and new names for its parts."
+            f"Splitting {whole} by {column} needs at most {MOST_PARTS} values, and new names for "
+            "its parts."
         )
     labels = natural_order([p for s in records.labels for p in (parts if s == whole else [s])])
     renumbered = np.array(

@@ -98,7 +98,7 @@ def cut_at(steps: Steps, breaks: Array, certain: Array) -> tuple[Steps, Array]:
 
 def graph_of(structure: Structure, exact: tuple[str, ...]) -> Graph:
     """Nobody leaves an absorbing state, so no entry into one needs ruling out."""
-    can_leave = structure.allowed().any(axis=1)
+    can_leave = structure.can_leave
     is_timed = np.array([state in exact for state in structure.states]) & can_leave
     size = len(structure.states)
     return Graph(structure.source, structure.target, ~is_timed[structure.target], size)

@@ -90,7 +90,8 @@ def prepare(
     merged: bool = False,
 ) -> Study:
     """Check everything that can be checked before any fitting."""
-    again = partial(prepare, **locals() | {"merged": True})
+    given: dict[str, Any] = {**locals(), "merged": True}
+    again = partial(prepare, **given)
     notes: list[Note] = []
     records, parts = split_states(records_of(data), split, notes)
     one_of("estimator", estimator, ("mle", "mean_sojourn"))
@@ -138,7 +139,9 @@ def prepare(
         _group(assembler, name, steps.take(rows), columns[rows], weight / scale, parts, estimator)
         for name, rows in zip(_names(labels), selection.members(group, len(labels)), strict=True)
     ]
-    notes += _remarks(records, structure, steps, group, by, sum(g.time for g in groups))
+    notes += _remarks(
+        records, structure, steps, group, by, np.sum([g.time for g in groups], axis=0)
+    )
     clusters = (
         None if cluster is None else selection.person_clusters(records, cluster, steps.row, notes)
     )
@@ -206,7 +209,8 @@ def _blocks(
             if is_number.sum() > 5 and 0.5 < is_number.mean() < 1:
                 text = listing(map(quoted, values[~is_number]), 3)
                 raise DataError(
-                    f"column {quoted(name)} holds numbers, but also {text}. Correct those, or leave them blank."
+                    f"column {quoted(name)} holds numbers, but also {text}. Correct those, or "
+                    "leave them blank."
                 )
             if len(values) > 200:
                 raise DataError(
@@ -217,7 +221,8 @@ def _blocks(
         wrong = np.flatnonzero(np.isnan(own).any(axis=1))
         if len(wrong):
             raise DataError(
-                f"{records.where(rows[wrong[0]])}: the formula {quoted(formula)} is not finite here. Correct the value or the formula."
+                f"{records.where(rows[wrong[0]])}: the formula {quoted(formula)} is not finite "
+                "here. Correct the value or the formula."
             )
         if not block.terms and variables_in(formula):
             notes.append(
@@ -255,9 +260,9 @@ def refuse_changing_groups(
 
 
 def _remarks(
-    records: Records, structure: Structure, steps: Steps, group: Array, by: list[str], time: Any
+    records: Records, structure: Structure, steps: Steps, group: Array, by: list[str], time: Array
 ) -> list[Note]:
-    notes = []
+    notes: list[Note] = []
     if (run_starts(group) & ~run_starts(records.person[steps.row])).any():
         notes.append(
             GroupChanges(
@@ -266,7 +271,7 @@ def _remarks(
         )
     stuck = [
         s
-        for s, t, free in zip(structure.states, time, structure.allowed().any(axis=1), strict=True)
+        for s, t, free in zip(structure.states, time, structure.can_leave, strict=True)
         if t > 0 and not free
     ]
     if stuck:
@@ -276,7 +281,8 @@ def _remarks(
     if records.stay_clock and len(structure.breaks):
         notes.append(
             Note(
-                "The data have lengths of stays and no dates, so breaks count from the start of each stay."
+                "The data have lengths of stays and no dates, so breaks count from the start of "
+                "each stay."
             )
         )
     return notes

@@ -35,9 +35,7 @@ def occupancy(fit: Fit, times: Any = None, *, ax: Any = None) -> Figure:
     picture, axes = panels(ax, len(groups))
     for own, (name, rows) in zip(axes, groups, strict=True):
         _against(own, rows, "state", lambda state: state)
-        finish(
-            own, time_axis("Time since first seen", fit._structure.unit), "Share of people", name
-        )
+        finish(own, time_axis("Time since first seen", fit.unit), "Share of people", name)
     return picture
 
 
@@ -64,9 +62,7 @@ def stay_curves(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
             "to_state",
             lambda end, start=start: f"still in {end}" if end == start else f"moved to {end}",
         )
-        finish(
-            own, time_axis(f"Time in {plain(start)}", fit._structure.unit), "Share of stays", title
-        )
+        finish(own, time_axis(f"Time in {plain(start)}", fit.unit), "Share of stays", title)
     return picture
 
 
@@ -86,7 +82,7 @@ def sojourns(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
     -------
     Figure
     """
-    cases, unit = _by_state(fit, state), fit._structure.unit
+    cases, unit = _by_state(fit, state), fit.unit
     picture, axes = panels(ax, len(cases))
     for own, (title, start, rows) in zip(axes, cases, strict=True):
         time, observed, fitted = (
@@ -174,7 +170,7 @@ def person(
     axes.set_yticks([0, 0.5, 1, *heights], ["0", "0.5", "1", *map(plain, results)])
     finish(
         axes,
-        time_axis("Time since first seen", fit._structure.unit),
+        time_axis("Time since first seen", fit.unit),
         f"Probability of {plain(state)}",
     )
     return picture

@@ -38,7 +38,7 @@ def diagram(model: Questions, *, ax: Any = None, **options: Any) -> Figure:
         moves = zip(rows["from_state"], rows["to_state"], rows["estimate"], strict=True)
         draw_states(own, model.states, {(a, b): figure(rate, 3) for a, b, rate in moves})
         own.set_title(
-            plain(f"{name}: rates" if name else "Rates") + f" per {plain(model._structure.unit)}",
+            plain(f"{name}: rates" if name else "Rates") + f" per {plain(model.unit)}",
             fontsize=11,
         )
     return picture
@@ -58,13 +58,20 @@ def draw_states(axes: Axes, states: Sequence[str], arrows: Mapping[Move, str]) -
             "linewidth": 1.5,
         }
         boxes[state] = axes.text(
-            *place, plain(state), ha="center", va="center", fontsize=12, bbox=box, zorder=4
+            place[0],
+            place[1],
+            plain(state),
+            ha="center",
+            va="center",
+            fontsize=12,
+            bbox=box,
+            zorder=4,
         )
     bends = {move: 0.17 * (move[::-1] in arrows) for move in arrows}
     paths = {move: _arc(places[move[0]], places[move[1]], bend) for move, bend in bends.items()}
     labelled = [np.full(2, 9.0)]
     for move, text in arrows.items():
-        ends = {
+        ends: dict[str, Any] = {
             "patchA": boxes[move[0]].get_bbox_patch(),
             "patchB": boxes[move[1]].get_bbox_patch(),
         }
@@ -76,7 +83,13 @@ def draw_states(axes: Axes, states: Sequence[str], arrows: Mapping[Move, str]) -
         }
         axes.add_patch(
             FancyArrowPatch(
-                *(tuple(places[s]) for s in move), shrinkA=3, shrinkB=3, zorder=5, **ends, **style
+                tuple(places[move[0]]),
+                tuple(places[move[1]]),
+                shrinkA=3,
+                shrinkB=3,
+                zorder=5,
+                **ends,
+                **style,
             )
         )
         # A label goes where it is clearest of the other arrows and labels, and else mid-way.
@@ -86,9 +99,8 @@ def draw_states(axes: Axes, states: Sequence[str], arrows: Mapping[Move, str]) -
         ).clip(max=0.13)
         labelled.append(paths[move][np.argmax(room - 0.3 * np.abs(_SHARES - 0.5) ** 2)])
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        axes.text(
-            *labelled[-1], text, ha="center", va="center", fontsize=9.5, bbox=backing, zorder=6
-        )
+        x, y = labelled[-1]
+        axes.text(x, y, text, ha="center", va="center", fontsize=9.5, bbox=backing, zorder=6)
     corners = np.array(list(places.values()))
     axes.set(xlim=(corners[:, 0].min() - 0.4, corners[:, 0].max() + 0.4), aspect="equal")
     axes.set_ylim(corners[:, 1].min() - 0.3, corners[:, 1].max() + 0.3)

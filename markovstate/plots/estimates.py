@@ -104,7 +104,7 @@ def probabilities(
     axes.set(xlim=(grid[0], grid[-1] or 1), ylim=(0, None))
     finish(
         axes,
-        time_axis(f"Time from state {plain(start)}", model._structure.unit),
+        time_axis(f"Time from state {plain(start)}", model.unit),
         f"Probability of {verb} {what}",
     )
     return picture
@@ -128,7 +128,7 @@ def intensities(model: Questions, *, ax: Any = None, **options: Any) -> Figure:
     table = model.intensities(**options)
     names = table["from_state"] + " → " + table["to_state"]
     names += ", " + table["period"] if "period" in table else ""
-    return _forest(table.assign(_row=names), f"Intensity (per {plain(model._structure.unit)})", ax)
+    return _forest(table.assign(_row=names), f"Intensity (per {plain(model.unit)})", ax)
 
 
 def hazard_ratios(fit: Fit, *, ax: Any = None, level: float = 0.95) -> Figure:

@@ -57,7 +57,10 @@ def _id_column(table: Table) -> Column:
         advice,
     )
     long = cells.spread([isinstance(v, float) and v >= 1e15 for v in cells.values], False)
-    risk = "Ids of 16 digits are stored as numbers, of which Excel keeps 15, so patients may have merged"
+    risk = (
+        "Ids of 16 digits are stored as numbers, of which Excel keeps 15, so patients may have "
+        "merged"
+    )
     table.note(risk, long, loud=True)
     return column
 
@@ -110,7 +113,8 @@ def _labelled(table: Table, column: Column, what: str) -> Column:
     usual = {text.casefold(): text for text in sorted(column.values, key=lambda t: (counts[t], t))}
     table.notes.append(
         Note(
-            f"In {what}, values that differ only in letter case are one. Keep them apart with keep_case=True."
+            f"In {what}, values that differ only in letter case are one. Keep them apart with "
+            "keep_case=True."
         )
     )
     return column.recoded(objects([usual[key] for key in folded]))

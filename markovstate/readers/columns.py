@@ -72,7 +72,7 @@ class Column:
 
     @cached_property
     def _lines(self) -> str | None:
-        """The values as the lines of one text, so that a million ids take one search and no loop."""
+        """The values as the lines of one text, so that a million ids take one search."""
         try:
             lines = "\n".join(self.values.tolist()) + "\n"
         except TypeError:

@@ -21,7 +21,8 @@ EPOCH = datetime.datetime(1970, 1, 1)
 _SERIAL_EPOCH = 25569  # Excel's number for 1970-01-01
 _LAST_SHORT_YEAR = 2068
 _CLOCK = re.compile(
-    r"(?:,? |t)(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|wi[bt]a?|[-+]\d\d:?\d\d)?$"
+    r"(?:,? |t)(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([ap]m)? "
+    r"?(?:z|utc|wi[bt]a?|[-+]\d\d:?\d\d)?$"
 )
 
 
@@ -144,7 +145,8 @@ def read_dates(table: Table, *roles: str) -> dict[str, Array]:
             table.roles[r] for r in parsed if any(isinstance(v, Written) for v in parsed[r])
         )
         raise DataError(
-            f"column {quoted(heading)}: dates such as {quoted('/'.join(written[0].parts))} can be read as "
+            f"column {quoted(heading)}: dates such as {quoted('/'.join(written[0].parts))} can be "
+            "read as "
             f"{' or as '.join(DATE_ORDERS[order] for order in orders)}. Say which with "
             f"{' or '.join(f'date_order={quoted(order)}' for order in orders)}."
         )
@@ -179,8 +181,10 @@ def _warn_of_swaps(table: Table, role: str, parsed: list[float | Written], order
     if len(cells) >= 5 and typed and min(typed) > 12 and max(cell.day for cell in cells) <= 12:
         table.notes.append(
             caution(
-                f"In {quoted(table.roles[role])} every date cell has a day up to 12, and every typed date "
-                "a later one. The spreadsheet has probably swapped day and month in the date cells: check them."
+                f"In {quoted(table.roles[role])} every date cell has a day up to 12, and every "
+                "typed date "
+                "a later one. The spreadsheet has probably swapped day and month in the date "
+                "cells: check them."
             )
         )
 
@@ -208,7 +212,8 @@ def _holds_dates(column: Column, months: Mapping[str, int]) -> bool:
     return (
         bool(len(values))
         and values.min() > 19e6
-        and all(v < 22e6 and parse_date(v, months) > -1e9 for v in values)
+        and values.max() < 22e6
+        and not np.isnan(np.array([parse_date(v, months) for v in values], dtype=float)).any()
     )  # type: ignore[operator]
 
 

@@ -162,12 +162,14 @@ def _check_unpacked(raw: bytes, name: str) -> None:
 def _check_bytes(size: int, name: str) -> None:
     if size > MAX_BYTES:
         raise DataError(
-            f"{name} is {size / 1e6:,.0f} MB, past the limit of {MAX_BYTES / 1e6:,.0f} MB. Keep only the columns needed."
+            f"{name} is {size / 1e6:,.0f} MB, past the limit of {MAX_BYTES / 1e6:,.0f} MB. Keep "
+            "only the columns needed."
         )
 
 
 def _check_cells(size: int, name: str) -> None:
     if size > MAX_CELLS:
         raise DataError(
-            f"{name} spans more than the limit of {MAX_CELLS:,} cells. Remove stray cells and unused columns."
+            f"{name} spans more than the limit of {MAX_CELLS:,} cells. Remove stray cells and "
+            "unused columns."
         )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from ..errors import DataError, listing, quoted, unknown
@@ -52,12 +53,18 @@ class Wanted:
         for role, name in self.names.items():
             if name is not None and role not in found and role not in self.optional:
                 if self.candidates(role, headings):
-                    return f"The column {quoted(name)} cannot be the {role} too. Give each role its own column."
+                    return (
+                        f"The column {quoted(name)} cannot be the {role} too. Give each role its "
+                        "own column."
+                    )
                 return unknown("column", name, headings)
         for choices in self.required:
             if not found.keys() & set(choices):
                 shown = listing(map(quoted, headings), most=15) or "none"
-                return f"No column was recognised as the {choices[0]}. Name it with {choices[0]}=. The headings are {shown}."
+                return (
+                    f"No column was recognised as the {choices[0]}. Name it with {choices[0]}=. "
+                    f"The headings are {shown}."
+                )
         return None
 
 
@@ -70,7 +77,7 @@ def header_of(grid: Grid, wanted: Wanted) -> tuple[list[str], int]:
         for row in range(min(HEAD_ROWS, len(grid.numbers)))
     ]
     options = [(row, number + 1) for number, row in enumerate(rows)]
-    for number, (upper, lower) in enumerate(zip(rows, rows[1:], strict=False)):
+    for number, (upper, lower) in enumerate(pairwise(rows)):
         if any(lower) and not re.search(r"\d", "".join(lower)) and sum(map(bool, upper)) > 1:
             options.append((_merged(upper, lower, wanted), number + 2))
 

@@ -71,7 +71,8 @@ def read_numbers(table: Table, role: str) -> Array:
         grouped = column.where(lambda text: bool(_GROUPED["."].fullmatch(text)))
         if (grouped == column.where(lambda text: "." in text)).all():
             table.note(
-                f'Dots in {quoted(heading)} are read as decimal points; if they mark thousands give decimal=","',
+                f"Dots in {quoted(heading)} are read as decimal points; if they mark thousands "
+                'give decimal=","',
                 grouped,
                 loud=True,
             )

@@ -22,7 +22,8 @@ class Options:
     def of(cls, given: dict[str, Any]) -> Self:
         for name in given:
             one_of("reading option", name, [each.name for each in fields(cls)])
-        options = cls(**given | {"vocabulary": Vocabulary(given.get("vocabulary"))})
+        given = {**given, "vocabulary": Vocabulary(given.get("vocabulary"))}
+        options = cls(**given)
         if options.date_order is not None:
             one_of("date order", options.date_order, DATE_ORDERS)
         if options.decimal is not None:

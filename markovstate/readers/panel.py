@@ -86,7 +86,8 @@ def read_panel(
         pair = rows[clash[0] - 1 : clash[0] + 1]
         raise DataError(
             f"patient {quoted(ids[person[pair[0]]])}, {table.places.name(pair)}: two states, "
-            f"{' and '.join(quoted(labels[s]) for s in states[pair])}, at one time. Keep one, or correct the time."
+            f"{' and '.join(quoted(labels[s]) for s in states[pair])}, at one time. Keep one, or "
+            "correct the time."
         )
     table.notes += table.places.note("Exact repeats count once", rows[repeat])
     table.notes += table.places.note(

@@ -106,7 +106,10 @@ class People:
         early = register.kept & (day < self.entry[person])
         if early.any():
             who = person[early.argmax()]
-            problem = f"is before the entry of patient {quoted(ids[who])}, {timestamp(self.entry[who]):%Y-%m-%d}"
+            problem = (
+                f"is before the entry of patient {quoted(ids[who])}, "
+                f"{timestamp(self.entry[who]):%Y-%m-%d}"
+            )
             register.refuse(
                 register.roles["date"],
                 early,

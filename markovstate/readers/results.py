@@ -53,7 +53,10 @@ def _words(table: Table, role: str, ticks: bool = False) -> Array:
         if counts[i]
     ]
     strangers = listing([text for meaning, text in seen if meaning is None], most=20)
-    advice = f'Unknown values, with counts: {strangers}. Say what one means with vocabulary={{"word": "Pf"}}.'
+    advice = (
+        f"Unknown values, with counts: {strangers}. Say what one means with "
+        f'vocabulary={{"word": "Pf"}}.'
+    )
     table.unreadable(heading, codes == _UNREAD, "a known result", advice)
     for meaning in (NEGATIVE, POSITIVE, *SPECIES):
         if words := [text for each, text in seen if each == meaning]:

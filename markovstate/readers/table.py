@@ -111,7 +111,8 @@ def _joined(parts: list[tuple[Grid, list[str], int]], wanted: Wanted, options: O
         if grid.code_page:
             notes.append(
                 Note(
-                    f"{grid.name} does not say its encoding, and is read as {grid.code_page}. If its text looks wrong, name the right one with encoding=."
+                    f"{grid.name} does not say its encoding, and is read as {grid.code_page}. If "
+                    "its text looks wrong, name the right one with encoding=."
                 )
             )
         renamed = {heading: roles.setdefault(role, heading) for role, heading in own.items()}
@@ -155,7 +156,8 @@ def _choices(roles: dict[str, str], headings: list[str], wanted: Wanted) -> list
         if rivals:
             notes.append(
                 Note(
-                    f"The {role} is read from {quoted(heading)}, not {listing(map(quoted, rivals))}. Choose with {role}=."
+                    f"The {role} is read from {quoted(heading)}, not "
+                    f"{listing(map(quoted, rivals))}. Choose with {role}=."
                 )
             )
     return notes

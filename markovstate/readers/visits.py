@@ -121,7 +121,8 @@ def read_visits(
             own["age_group (as read)"] = own["age_group"]
             table.notes.append(
                 Note(
-                    'age_group is made from the ages. The column of that name is "age_group (as read)".'
+                    'age_group is made from the ages. The column of that name is "age_group (as '
+                    'read)".'
                 )
             )
         own["age_group"], tests["age_group"] = groups[stays.person], groups[visits.person]
@@ -160,7 +161,8 @@ def read_visits(
     table.reading.append(
         (
             "Follow-up",
-            f"{scheme} scheme, {window:g}-day window, to {timestamp(end.max()):%Y-%m-%d} at the latest",
+            f"{scheme} scheme, {window:g}-day window, to {timestamp(end.max()):%Y-%m-%d} at the "
+            "latest",
         )
     )
     notes = table.notes + (roster.notes if roster else [])
@@ -199,7 +201,10 @@ def _end_of_follow_up(
     late = table.kept & (day > end[person])
     if late.any():
         who = person[late.argmax()]
-        problem = f"is after the end of follow-up of patient {quoted(ids[who])}, {timestamp(end[who]):%Y-%m-%d}"
+        problem = (
+            f"is after the end of follow-up of patient {quoted(ids[who])}, "
+            f"{timestamp(end[who]):%Y-%m-%d}"
+        )
         table.refuse(
             table.roles["date"],
             late,

@@ -35,9 +35,8 @@ class Analysis:
 
     def __init__(self, source: Any, by: Any, reading: dict[str, Any]):
         self.timika = read_visits(source, **reading)
-        self.recurrent = read_visits(
-            source, **reading | {"scheme": "recurrent", "aparasitaemic_at": "window"}
-        )
+        shared = {name: value for name, value in reading.items() if name != "aparasitaemic_at"}
+        self.recurrent = read_visits(source, scheme="recurrent", **shared)
         records = records_of(self.timika)
         assert records.register is not None
         self.register, self.has_people = records.register, reading.get("people") is not None
@@ -78,7 +77,8 @@ class Analysis:
             )
             if is_id or is_name or is_personal:
                 raise ModelError(
-                    f"Grouping by {quoted(name)} would show who the patients are. Choose another column."
+                    f"Grouping by {quoted(name)} would show who the patients are. Choose another "
+                    "column."
                 )
         if len(people) > MOST_GROUPS:
             raise ModelError(
@@ -86,7 +86,7 @@ class Analysis:
             )
 
     def _fit(self, data: Histories, by: list[str]) -> Fit | None:
-        """Every move that the scheme allows is fitted, so that one never seen has an upper limit."""
+        """Every possible move is fitted, so that one never seen has an upper limit."""
         records = records_of(data)
         seen = [state for state in (UNDETECTED, CONFIRMED) if state in records.labels]
         moves = [f"{a}->{b}" for a in seen for b in [*seen, APARASITAEMIC] if a != b]
@@ -150,7 +150,7 @@ class Analysis:
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        """Each control's risk by HEADLINE_DAY, and episodes averted in a year per 1,000 patients."""
+        """Each control's risk by HEADLINE_DAY, and a year's episodes averted per 1,000."""
         assert self.overall is not None
         rows = []
         for control in (None, *CONTROLS):

@@ -1,31 +1,21 @@
 """The report's sections, as paragraphs, tables and figures for the template."""
 
-import base64
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import assess, controls, plots
-from ..estimation.result import Fit, study_of
+from ..estimation.result import Fit, counted_intensities, study_of
 from ..histories import reading_of
 from ..labels import APARASITAEMIC, CONFIRMED
-from ..plots.style import colour, image, panels
+from ..plots.style import colour
 from . import phrases
 from .analysis import DAYS, HEADLINE_DAY, Analysis
+from .blocks import Block, figures, paragraph, table_block
 from .findings import difference
 from .phrases import group_name, heading, percent, with_limits
-
-WIDTH = 5.2  # inches: the text in a figure this wide still reads on a phone
-
-
-class Block(NamedTuple):
-    """`kind` is "text", "list", "table", "verdicts" or "figures". A table's first row is its headings."""
-
-    kind: str
-    content: Any
-    caption: str = ""
 
 
 def sections(analysis: Analysis) -> dict[str, list[Block]]:
@@ -40,27 +30,6 @@ def sections(analysis: Analysis) -> dict[str, list[Block]]:
     return {
         title: [block for block in part(analysis) if block.content] for title, part in parts.items()
     }
-
-
-def _text(text: str) -> Block:
-    return Block("text", text)
-
-
-def _table(caption: str, headings: list[str], rows: Iterable[list[Any]]) -> Block:
-    rows = list(rows)
-    return Block("table", [headings, *rows] if rows else [], caption)
-
-
-def _figures(
-    caption: str, *drawings: Callable[[Any], Figure], each: int = 1, height: float = 3.5
-) -> Block:
-    """Every panel is an image of its own, so that a narrow screen can stack them."""
-    pictures = []
-    for draw in drawings:
-        made = [panels(None, size=(WIDTH, height)) for _ in range(each)]
-        draw([axes for _, (axes,) in made])
-        pictures += [base64.b64encode(image(picture, dpi=140)).decode() for picture, _ in made]
-    return Block("figures", pictures, caption)
 
 
 def _groups_heading(fitted: Fit) -> str:
@@ -78,7 +47,7 @@ def _reading(analysis: Analysis) -> list[Block]:
     return [
         Block("list", lines),
         Block("list", list(dict.fromkeys(notes)), "Set aside, merged or assumed"),
-        _text(no_ages if notes else f"Nothing was set aside or merged. {no_ages}"),
+        paragraph(no_ages if notes else f"Nothing was set aside or merged. {no_ages}"),
     ]
 
 
@@ -90,18 +59,20 @@ def _visits(analysis: Analysis) -> list[Block]:
         if n
     ]
     return [
-        _figures("Visits by month and result.", lambda ax: plots.visits(analysis.timika, ax=ax)),
-        _table("Test results", ["Result", "Tests", "Share"], rows),
-        _text(
+        figures("Visits by month and result.", lambda ax: plots.visits(analysis.timika, ax=ax)),
+        table_block("Test results", ["Result", "Tests", "Share"], rows),
+        paragraph(
             ""
             if counts["negative"]
-            else "The register lists positive tests only, so nothing could be estimated for state U."
+            else (
+                "The register lists positive tests only, so nothing could be estimated for state U."
+            )
         ),
     ]
 
 
 def _intensities(fitted: Fit, caption: str) -> Block:
-    by, table = study_of(fitted).by, fitted._with_counts(fitted.intensities())
+    by, table = study_of(fitted).by, counted_intensities(fitted)
     rows = [
         [
             group_name(r, by),
@@ -111,7 +82,7 @@ def _intensities(fitted: Fit, caption: str) -> Block:
         ]
         for _, r in table.iterrows()
     ]
-    return _table(
+    return table_block(
         caption,
         [_groups_heading(fitted), "Move", "Moves", "Days at risk", "Per day (95% limits)"],
         rows,
@@ -121,15 +92,18 @@ def _intensities(fitted: Fit, caption: str) -> Block:
 def _timika(analysis: Analysis) -> list[Block]:
     fitted = analysis.study
     if fitted is None:
-        return [_text("Nobody was followed for any time, so no intensity could be estimated.")]
+        return [paragraph("Nobody was followed for any time, so no intensity could be estimated.")]
     study, adherent = study_of(fitted), controls.adherence()
     blocks = [
-        _text(
-            "This is the model of the Timika study. A patient is in U after a negative test and in C after a positive "
-            "one, and stays there until a test says otherwise. One who never comes back is taken to be free of "
-            "parasites, A. Two positive tests months apart are one stay here, so recurrence has its own section."
+        paragraph(
+            "This is the model of the Timika study. A patient is in U after a negative test and in "
+            "C after a positive "
+            "one, and stays there until a test says otherwise. One who never comes back is taken "
+            "to be free of "
+            "parasites, A. Two positive tests months apart are one stay here, so recurrence has "
+            "its own section."
         ),
-        _figures(
+        figures(
             "The states, and the intensity of each move.",
             lambda ax: plots.diagram(fitted, ax=ax),
             each=len(study.groups),
@@ -153,11 +127,12 @@ def _timika(analysis: Analysis) -> list[Block]:
     ]
     return [
         *blocks,
-        _figures(
-            "The chance of being in C, with 95% limits, as seen and if every patient were cured in 14 days on average.",
+        figures(
+            "The chance of being in C, with 95% limits, as seen and if every patient were cured in "
+            "14 days on average.",
             *curves,
         ),
-        _table(
+        table_block(
             "The chance of being in C after a positive test",
             [_groups_heading(fitted), "Adherence", *(f"Day {d}" for d in DAYS)],
             rows,
@@ -177,14 +152,19 @@ def _across_days(
 
 def _recurrence(analysis: Analysis) -> list[Block]:
     if analysis.overall is None:
-        return [_text("This could not be estimated: no patient was followed beyond an episode.")]
+        return [
+            paragraph("This could not be estimated: no patient was followed beyond an episode.")
+        ]
     blocks = [
-        _text(
-            f"Here a patient is in A after {analysis.register.window:g} days without a visit, and a later positive test "
-            "is a new episode. Days count from the start of an episode. Beside the model's risk and its 95% limits "
+        paragraph(
+            f"Here a patient is in A after {analysis.register.window:g} days without a visit, and "
+            "a later positive test "
+            "is a new episode. Days count from the start of an episode. Beside the model's risk "
+            "and its 95% limits "
             "stands the risk counted directly (Kaplan-Meier)."
             + (
-                " The model also counts the time of people who had no episode yet, which can lower its risk."
+                " The model also counts the time of people who had no episode yet, which can lower "
+                "its risk."
                 if analysis.has_people
                 else ""
             )
@@ -211,7 +191,7 @@ def _recurrence(analysis: Analysis) -> list[Block]:
         ]
         caption = f"Risk of a new episode, by {heading(by)}" if by else "Risk of a new episode"
         blocks.append(
-            _table(
+            table_block(
                 caption, [_groups_heading(fitted), "Episodes", *(f"By day {d}" for d in DAYS)], rows
             )
         )
@@ -222,8 +202,9 @@ def _recurrence(analysis: Analysis) -> list[Block]:
     ]
     return [
         *blocks,
-        _figures(
-            "Lines are the model's risk, with 95% limits, and dots the direct count. Previous species is held at that of the first episode.",
+        figures(
+            "Lines are the model's risk, with 95% limits, and dots the direct count. Previous "
+            "species is held at that of the first episode.",
             *curves,
         ),
         _intensities(analysis.grouped or analysis.overall, "The intensities behind these risks"),
@@ -252,7 +233,7 @@ def _risk_curves(analysis: Analysis, fitted: Fit, ax: Any) -> Figure:
 
 def _controls(analysis: Analysis) -> list[Block]:
     if analysis.overall is None or analysis.effects["risk"][0].isna()["estimate"]:
-        return [_text("These could not be estimated, as the risk of a new episode could not.")]
+        return [paragraph("These could not be estimated, as the risk of a new episode could not.")]
     rows = [
         [
             phrases.control_name(row["control"]),
@@ -269,17 +250,24 @@ def _controls(analysis: Analysis) -> list[Block]:
         "Episodes averted per 1,000 patients",
     ]
     return [
-        _text(
-            "These are scenarios, not measurements. Nets and spraying multiply the rate of new episodes by a factor κ "
-            "and, as in the Timika study, divide the rate of recovery by it. The limits reflect this register alone, "
+        paragraph(
+            "These are scenarios, not measurements. Nets and spraying multiply the rate of new "
+            "episodes by a factor κ "
+            "and, as in the Timika study, divide the rate of recovery by it. The limits reflect "
+            "this register alone, "
             "and take κ as known."
         ),
-        _table("For all patients, over the year after an episode (95% limits)", headings, rows),
+        table_block(
+            "For all patients, over the year after an episode (95% limits)", headings, rows
+        ),
         Block("list", [controls.ITN_SOURCE, controls.IRS_SOURCE], "Where κ comes from"),
-        _text(
-            "Adherence sets the mean time to recovery to 14 days. A register does not show when parasites clear, and "
-            f"this section already ends an episode after {analysis.register.window:g} days without a visit, so the figure for adherence "
-            "reflects that rule and not the worth of treatment. Its effect on time spent ill is under Moves between states."
+        paragraph(
+            "Adherence sets the mean time to recovery to 14 days. A register does not show when "
+            "parasites clear, and "
+            f"this section already ends an episode after {analysis.register.window:g} days without "
+            "a visit, so the figure for adherence "
+            "reflects that rule and not the worth of treatment. Its effect on time spent ill is "
+            "under Moves between states."
         ),
     ]
 
@@ -310,18 +298,19 @@ def _checks(analysis: Analysis) -> list[Block]:
             "Verdict",
         ]
         blocks.append(
-            _table(f"{name}: is the rate of leaving constant?", headings, rows)._replace(
+            table_block(f"{name}: is the rate of leaving constant?", headings, rows)._replace(
                 kind="verdicts"
             )
         )
-        blocks.append(_text(" ".join([f"{name}.", *tests.attrs["notes"], difference(fitted)])))
+        blocks.append(paragraph(" ".join([f"{name}.", *tests.attrs["notes"], difference(fitted)])))
     if recurrent is None:
-        return blocks or [_text("There is no fit to check.")]
+        return blocks or [paragraph("There is no fit to check.")]
     overall = analysis.overall or recurrent
     return [
         *blocks,
-        _figures(
-            "For all patients, the waits in A and the share in each state: observed (solid; Kaplan-Meier and Aalen-Johansen) and fitted (dashed).",
+        figures(
+            "For all patients, the waits in A and the share in each state: observed (solid; "
+            "Kaplan-Meier and Aalen-Johansen) and fitted (dashed).",
             lambda ax: plots.stay_curves(overall, APARASITAEMIC, ax=ax),
             lambda ax: plots.occupancy(overall, ax=ax),
         ),

@@ -113,7 +113,7 @@ class Compartments:
         return dynamics.r0(self._system, self._values)
 
     def r0_expression(self) -> sympy.Expr:
-        """R0 in the parameters' symbols. Of several eigenvalues, it is the one that is largest here."""
+        """R0 in the parameters' symbols. Of several eigenvalues, the one that is largest here."""
         system, r0 = self._system, self.r0()
         values = dict(zip(system.parameters, map(sympy.Float, self._values), strict=True))
         for root in system.r0_candidates(dynamics.disease_free(system, self._values)[0]):
@@ -169,7 +169,7 @@ class Compartments:
         return pd.DataFrame(rows)
 
     def routh_hurwitz(self) -> pd.DataFrame:
-        """The Routh-Hurwitz conditions. An equilibrium is stable just if all of its conditions hold.
+        """The Routh-Hurwitz conditions. An equilibrium is stable just where all hold.
 
         Returns
         -------
@@ -217,7 +217,7 @@ class Compartments:
         )
 
     def threshold(self, parameter: Any) -> float:
-        """The value of one parameter at which R0 = 1. Of several, the nearest to its present value."""
+        """The value of one parameter at which R0 = 1. Of several, the nearest."""
         name = self._name(parameter)
         return stability.threshold(
             lambda v: self.with_parameters(**{name: v}).r0(), self.parameters[name], name
@@ -285,7 +285,8 @@ class Compartments:
         ]
         if not endemic:
             raise ModelError(
-                f"There is no stable transmission to start with (R0 = {self.r0():.4g}), so there is no ratio."
+                f"There is no stable transmission to start with (R0 = {self.r0():.4g}), so there "
+                "is no ratio."
             )
         before = max(endemic, key=lambda point: system.force_of_infection(point, self._values))
         ends = [point for _, point, jacobian in after._equilibria() if dynamics.is_stable(jacobian)]

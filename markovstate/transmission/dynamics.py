@@ -67,7 +67,8 @@ def trajectory(system: System, values: Array, start: Array, times: Array) -> Arr
         change = system.rates(state, values).astype(float)
         if not np.isfinite(change).all() or next(calls) > MOST_EVALUATIONS:
             raise ModelError(
-                f"The integration failed near time {time:.6g}: the equations are not finite there, or too rough."
+                f"The integration failed near time {time:.6g}: the equations are not finite there, "
+                "or too rough."
             )
         return change
 
@@ -128,7 +129,7 @@ def endemic(system: System, values: Array) -> list[Array]:
 
 
 def _sweep(system: System, values: Array, clear: Array, held: int, size: float) -> Iterator[Array]:
-    """Hold one infected compartment at rising levels, balance the rest, and find where it balances too."""
+    """Hold one compartment at rising levels, balance the rest, and see where it balances too."""
     others = np.delete(np.arange(len(clear)), held)
 
     def balanced(level: float, near: Array) -> Array | None:

@@ -1,4 +1,4 @@
-"""Figures of a transmission model. Like those of `plots`, each takes `ax=` and returns the Figure."""
+"""Figures of a transmission model. Each takes `ax=` and returns the Figure."""
 
 from typing import Any
 

@@ -69,7 +69,8 @@ PAPERS = (
         150,
         "beta_1",
         _without_incubation,
-        "The published formula leaves out survival through incubation, in people and in mosquitoes, "
+        "The published formula leaves out survival through incubation, in people and in "
+        "mosquitoes, "
         "so it is too high. The paper's table labels the values of delta 0.1, 0.3 and 0.5.",
     ),
     Paper(
@@ -85,7 +86,7 @@ PAPERS = (
 
 
 def tables(paper: Paper) -> dict[str, pd.DataFrame]:
-    """R0, the equilibria and their stability at each value that the paper varies; and sensitivity."""
+    """R0, equilibria and stability at each value that the paper varies; and sensitivity."""
     model, r0, equilibria, conditions = paper.model(), [], [], []
     for parameter, values in paper.published.items():
         for value, published in values.items():

@@ -86,7 +86,8 @@ def direction(system: System, values: Array, index: int) -> Direction:
     left, sizes, right = np.linalg.svd(linearised(0))
     if len(sizes) > 1 and sizes[-2] < 1e-13 * sizes[0]:
         raise ModelError(
-            "0 is not a simple eigenvalue at R0 = 1, so the direction is not settled. Is a total constant?"
+            "0 is not a simple eigenvalue at R0 = 1, so the direction is not settled. Is a total "
+            "constant?"
         )
     w = right[-1] / right[-1][system.infected].sum()
     v = left[:, -1] / (left[:, -1] @ w)

@@ -76,7 +76,8 @@ class System:
             for term in [*self.new, *self.change[self.infected, :]]
         ):
             raise ModelError(
-                "With nobody infected, the infected compartments must not change, or there is no R0."
+                "With nobody infected, the infected compartments must not change, or there is no "
+                "R0."
             )
         self._r0: dict[int, list[sympy.Expr]] = {}
 
