@@ -53,6 +53,11 @@ def latest(marked: Array) -> Array:
     return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), -1))
 
 
+def upcoming(marked: Array) -> Array:
+    """The position of the first marked row at or after each row, or the number of rows."""
+    return len(marked) - 1 - latest(marked[::-1])[::-1]
+
+
 def sum_by(group: Array, values: Array, size: int) -> Array:
     """Sum the rows of a matrix within groups: (n, k) to (size, k)."""
     sums = np.zeros((size, values.shape[1]))

@@ -83,6 +83,12 @@ class Records:
         last = following(first | ~rows, True)
         return np.flatnonzero(first & rows), np.flatnonzero(last & rows)
 
+    def positions_in(self, states: tuple[str, ...]) -> Array:
+        """Each label's position among some states, and their number for any other or NO_STATE."""
+        return np.array(
+            [states.index(s) if s in states else len(states) for s in [*self.labels, ""]]
+        )
+
     def moved(self) -> Array:
         """True where a row ends in another state than it starts in."""
         return (self.next_state != NO_STATE) & (self.next_state != self.state)

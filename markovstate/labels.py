@@ -75,8 +75,8 @@ def natural_order(labels: Iterable[str]) -> list[str]:
     ranked = [*malaria, *SPECIES] if is_malaria else list(SPECIES[:-1])
 
     def rank(name: str) -> tuple[int, float]:
-        if re.fullmatch(r"-?\d+(\.\d+)?", name):
-            return 0, float(name)
+        if number := re.fullmatch(r"(-?\d+(?:\.\d+)?)(_.*)?", name):
+            return 0, float(number[1])
         if name in ranked:
             return 1, ranked.index(name)
         return (1, len(malaria) - 1.5) if is_malaria else (2, 0)

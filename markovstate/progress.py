@@ -3,8 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
 
 PATIENCE = 2.0  # seconds
 
@@ -13,43 +12,42 @@ PATIENCE = 2.0  # seconds
 def progress(title: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """Yield a function to call with the number of steps just done."""
     began, done, shown = time.monotonic(), 0, -1.0
-    display: Any = None
+    show: Callable[[str], None] | None = None
 
     def advance(steps: int) -> None:
-        nonlocal done, shown, display
+        nonlocal done, shown, show
         done += steps
         elapsed = time.monotonic() - began
-        if elapsed < PATIENCE or elapsed - shown < 0.2 or not _is_watched():
+        if elapsed < PATIENCE or elapsed - shown < 0.2:
             return
-        shown = elapsed
-        display = display or _display()
-        count = f"{done:,} of {total:,}" if total else f"step {done:,}"
-        bar = "" if not total else f" [{'#' * (24 * done // total):<24}]"
-        display.update(f"{title}{bar} {count}, {elapsed:.0f} s", refresh=True)
+        shown, show = elapsed, show or stack.enter_context(_line())
+        bar = (
+            f" [{'#' * (24 * done // total):<24}] {done:,} of {total:,}"
+            if total
+            else f": step {done:,}"
+        )
+        show(f"{title}{bar}, {elapsed:.0f} s")
 
-    try:
+    with ExitStack() as stack:
         yield advance
-    finally:
-        if display:
-            display.stop()
 
 
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+def _is_notebook() -> bool:
+    return "ipykernel" in sys.modules
 
 
-def _display() -> Any:
+@contextmanager
+def _line() -> Iterator[Callable[[str], None]]:
+    """A line that is rewritten in place, and gone at the end."""
+    if _is_notebook():  # rich would need ipywidgets there
+        try:
+            yield lambda text: print(f"\r{text}", end="", file=sys.stderr, flush=True)
+        finally:
+            print(f"\r{'':80}\r", end="", file=sys.stderr, flush=True)
+        return
     from rich.console import Console
     from rich.live import Live
 
-    # A notebook's output stream is drawn as a terminal, since rich's own way needs ipywidgets.
-    console = Console(stderr=True, force_jupyter=False, force_terminal=True, markup=False)
-    live = Live(
-        console=console,
-        auto_refresh=False,
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    live.start()
-    return live
+    console = Console(stderr=True, markup=False, highlight=False)
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
+        yield lambda text: live.update(text, refresh=True)

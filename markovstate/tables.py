@@ -28,6 +28,12 @@ def figure(value: Any, digits: int = 4) -> str:
 
 def text_table(table: pd.DataFrame, digits: int = 4) -> str:
     """Text to the left, and numbers to the right."""
+    if len(table) and table.shape[1] > 1 and table.iloc[:, -1].map(str).map(len).max() > 60:
+        heading, *rows = text_table(table.iloc[:, :-1], digits).splitlines()  # prose goes beneath
+        prose = [
+            textwrap.indent(textwrap.fill(figure(text), 92), "    ") for text in table.iloc[:, -1]
+        ]
+        return "\n".join([heading, *map("\n".join, zip(rows, prose, strict=True))])
     columns = []
     for position, heading in enumerate(table.columns):
         column = table.iloc[:, position]

@@ -44,7 +44,8 @@ def test_fit_in_each_format(run, register):
         "fit register.csv --scheme recurrent --by age_group",
         ms.fit(register, by="age_group"),
     )
-    assert run(line).strip() == expected.summary()
+    assert run(line).startswith("Read as visits, recurrent scheme")
+    assert expected.summary() in run(line)
     for table in (
         table_of(run(f"{line} --format csv")),
         pd.DataFrame(json.loads(run(f"{line} --format json"))),
@@ -84,6 +85,12 @@ def test_panel_sojourn_and_hidden_data(run):
         numbers(table), numbers(fit.predict(2, at={"x": 1, "g": "b"})), rtol=1e-6
     )
     assert "--transitions" in run("fit panel.csv")
+    halved = table_of(
+        run(
+            "fit panel.csv --exact 3 --control kappa:0.5 --confirmed 2 --keep-recovery --format csv"
+        )
+    )["estimate"]
+    assert (halved[4:].to_numpy() / halved[:4]).tolist() == pytest.approx([0.5, 1, 1, 1])
     ms.Model(STUDY).simulate(100, 300, seed=1).to_csv("stays.csv", index=False)
     assert "20 bootstrap refits" in run("fit stays.csv --bootstrap 20 --seed 1")
     misread_panel().to_csv("tests.csv", index=False)

@@ -155,6 +155,15 @@ def test_new_people_are_decoded_as_the_fitted_ones_are():
     assert new["pos"][0] > 0.99
 
 
+def test_a_new_person_may_start_where_nobody_fitted_did():
+    table = panel().assign(known=lambda rows: rows["time"] == 0)
+    fit = ms.fit_hidden(
+        ms.read_panel(table, exact=[3]), list(ILLNESS), misread={"1->2": 0.05}, known="known"
+    )
+    new = pd.DataFrame({"id": 1, "time": [0, 1], "state": [2, 1], "known": [1, 0]})
+    assert fit.decode(ms.read_panel(new))["state"].tolist() == ["2", "1"]
+
+
 def test_five_thousand_visits_do_not_underflow():
     table = misread_panel(1, looks=5000)
     fit = fitted(table, initial={"neg": 0.7, "pos": 0.3})

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
+from types import SimpleNamespace
 
 import pytest
 from conftest import ROOT
@@ -95,10 +96,9 @@ def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
     def njit(cache=False, **options):
         if cache:
             raise RuntimeError("cannot cache function: no locator available")
-        return real(**options)
+        return numba.njit(**options)
 
-    real = numba.njit
-    monkeypatch.setattr(numba, "njit", njit)
+    monkeypatch.setattr(kernels, "numba", SimpleNamespace(njit=njit))
     assert kernels._compiled(lambda x: x + 1)(1) == 2
 
 
@@ -115,11 +115,14 @@ def test_everything_public_has_a_docstring(module):
         ), name
 
 
-@pytest.mark.parametrize("is_watched", [True, False])
-def test_slow_work_shows_progress_only_to_someone_watching(monkeypatch, capsys, is_watched):
+@pytest.mark.parametrize("place", ["terminal", "notebook", "pipe"])
+def test_slow_work_shows_progress_only_to_someone_watching(monkeypatch, capsys, place):
     monkeypatch.setattr(progress, "PATIENCE", 0)
-    monkeypatch.setattr(progress, "_is_watched", lambda: is_watched)
+    monkeypatch.setattr(progress, "_is_notebook", lambda: place == "notebook")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: place == "terminal")
     monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
     with progress.progress("Bootstrap", 4) as advance:
         advance(2)
-    assert ("2 of 4" in re.sub(r"\x1b\[[\d;]*m", "", capsys.readouterr().err)) == is_watched
+    shown = capsys.readouterr().err
+    assert shown == "" if place == "pipe" else "2 of 4" in shown

@@ -103,6 +103,11 @@ def test_means_are_said_and_categories_are_in_proportion(fit):
     np.testing.assert_allclose(numbers(coded.intensities(since=0)), numbers(table), rtol=1e-5)
 
 
+def test_extrapolation_is_noted_also_on_a_selection(fit):
+    assert "Extrapolated" in repr(fit.predict(1, at={"x": 9}).query("to_state == '2'"))
+    assert "Extrapolated" not in repr(fit.predict(1, at={"x": 1}))
+
+
 def test_the_average_is_over_the_people(fit):
     people = TABLE.drop_duplicates("id")[["x", "g"]]
     for at, given in ((None, people), ({"g": "a"}, people.assign(g="a")), (people[:9], people[:9])):
@@ -123,6 +128,7 @@ def test_the_average_is_over_the_people(fit):
         (pd.DataFrame({"x": [1], "gg": ["a"]}), 'Did you mean "g"'),
         ({"g": "d"}, 'no g of "d"'),
         ({"x": "old"}, "finite number"),
+        ({"x": 1e9}, "overflows"),
         ({"x": [1, None]}, "blank in row 2"),
     ],
 )

@@ -80,6 +80,11 @@ def test_the_three_readings(reading, expected):
     )
 
 
+def test_a_register_of_positives_has_no_test_from_u():
+    table = timika.table6(ms.read_visits(timika.visits().query("result != 'negative'")))
+    assert table["z"].isna().tolist() == (table["quantity"] == "U->C").tolist()
+
+
 def test_the_printed_reading_at_equal_exit_rates():
     table = timika.probabilities(ms.Model({"U->C": 0.1, "C->A": 0.1}), 5, "printed")
     assert value(table, from_state="U", to_state="C") == pytest.approx(0.5 * np.exp(-0.5))

@@ -136,7 +136,7 @@ def _occupancy(study: Study, group: Group, theta: Array, times: Any) -> pd.DataF
     """
     records, states, steps = study.records, study.structure.states, group.steps
     size, person = len(states), records.person[steps.row]
-    index = np.array([states.index(s) if s in states else size for s in records.labels] + [size])
+    index = records.positions_in(states)
     before = index[records.state[steps.row]]
     after = index[records.state[steps.end_row] if records.layout == "panel" else steps.after]
     opens = run_starts(person) | records.stay_clock

@@ -48,9 +48,15 @@ def natural(pairs: Array, scale: Array | int) -> Array:
 class Answer(pd.DataFrame):
     """A DataFrame that prints its `attrs["notes"]` beneath itself."""
 
+    @property
+    def _constructor(self) -> type:
+        """So that a selection of rows keeps its notes."""
+        return Answer
+
     def __repr__(self) -> str:
         notes = [textwrap.fill(f"Note: {note}", 88) for note in self.attrs.get("notes", [])]
-        return "\n".join([super().__repr__(), *notes])
+        with pd.option_context("display.max_columns", None, "display.width", 120):
+            return "\n".join([super().__repr__(), *notes])  # pandas would hide the estimates
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>Note: {html.escape(n)}</p>" for n in self.attrs.get("notes", []))

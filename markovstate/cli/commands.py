@@ -48,15 +48,6 @@ Form = Annotated[
 Level = Annotated[float, typer.Option(help="The level of the limits.")]
 At = Annotated[list[str] | None, typer.Option(help="A covariate or group, as age=30. Repeatable.")]
 Average = Annotated[bool, typer.Option("--average", help="Average over the people in the data.")]
-Controls = Annotated[
-    list[str] | None,
-    typer.Option(
-        help=(
-            "itn:50, irs:sustained, kappa:0.5 or adherence; join with +. Each is shown beside no "
-            "control."
-        )
-    ),
-]
 
 
 def _version(asked: bool) -> None:
@@ -125,7 +116,6 @@ def fit(
             show_default=False,
         ),
     ] = None,
-    control: Controls = None,
     at: At = None,
     average: Average = False,
     level: Level = 0.95,
@@ -137,17 +127,18 @@ def fit(
     from . import parsing
     from .output import show
 
-    controls, people = [None, *map(parsing.control, control or [])], parsing.profile(at)
-    fitted, name = parsing.fitted(parsing.read(files, given), given), str(table or "intensities")
+    control, people = parsing.controls_of(given), parsing.profile(at)
+    data = parsing.read(files, given)
+    fitted, name = parsing.fitted(data, given), str(table or "intensities")
     is_question = name in ("intensities", "sojourn_times", "next_state")
     if not is_question and (control or at or average):
         raise ModelError(f"--table {name} takes no --control, --at or --average.")
     if table is None and form == Format.table and not (control or at or average):
-        print(in_flags(fitted.summary(level=level)))
+        print(f"{parsing.as_read(data)}\n\n{in_flags(fitted.summary(level=level))}")
         return
     if is_question:
         result = _by_control(
-            getattr(fitted, name), controls, at=people, average=average, level=level
+            getattr(fitted, name), [None, *control], at=people, average=average, level=level
         )
     elif name in assess.__all__:
         result = getattr(assess, name)(fitted)
@@ -155,7 +146,7 @@ def fit(
         raise ModelError(f"--table {name} is for imperfect tests: give --misread.")
     else:
         result = getattr(fitted, name)(**({} if name == "decode" else {"level": level}))
-    show(result, form, fitted.notes)
+    show(result, form, [parsing.as_read(data), *fitted.notes])
 
 
 @app.command()
@@ -173,7 +164,6 @@ def predict(
     question: Annotated[
         Question, typer.Option(help="first_passage from C to C is the risk of a new episode.")
     ] = Question.predict,
-    control: Controls = None,
     at: At = None,
     average: Average = False,
     since: Annotated[
@@ -188,11 +178,12 @@ def predict(
     from . import parsing
     from .output import show
 
-    controls: list[Any] = list(map(parsing.control, control or []))
+    controls: list[Any] = parsing.controls_of(given)
     horizons = [parsing.number(text, "times") for text in parsing.items(times)]
     if question == Question.compare and not controls:
         raise ModelError("--question compare needs a --control.")
-    fitted = parsing.fitted(parsing.read(files, given), given)
+    data = parsing.read(files, given)
+    fitted = parsing.fitted(data, given)
     if not horizons and fitted.unit != "day":
         raise ModelError("Give --times in the data's unit, as in --times 1,5,10.")
 
@@ -220,7 +211,7 @@ def predict(
     show(
         _ending_in(result, states(end_in) or list(fitted.states)),
         form,
-        fitted.notes,
+        [parsing.as_read(data), *fitted.notes],
         _TITLES[question],
     )
 

@@ -72,13 +72,24 @@ HIDDEN: Options = {
     "initial": (Many, "The chance of each first state, as neg=0.8,pos=0.2."),
 }
 
+CONTROLS: Options = {
+    "control": (
+        Many,
+        "itn:50, irs:sustained, kappa:0.5 or adherence; join with +. Each is shown beside no "
+        "control.",
+    ),
+    "keep_recovery": (bool, "Let prevention leave the rate of recovery alone."),
+    "confirmed": (str, "The state that controls act on, if not C."),
+    "cured": (str, "The state that recovery leads to, if not A."),
+}
+
 READING = {
     "Any file": ANY_FILE | LAYOUT,
     "Visits": REGISTER | SCHEME,
     "Sojourns": SOJOURNS,
     "Panel data": PANEL,
 }
-FITTING = {"Model": MODEL, "Imperfect tests": HIDDEN}
+FITTING = {"Controls": CONTROLS, "Model": MODEL, "Imperfect tests": HIDDEN}
 
 
 def sharing(panels: Mapping[str, Options]) -> Callable[[Any], Any]:

@@ -151,25 +151,31 @@ def _misread(texts: list[str], main: str) -> dict[str, dict[str, float | None]]:
     return tests
 
 
-def control(text: str) -> list[controls.Control]:
-    """ "itn:50", or several joined by "+"."""
-    chosen = []
-    for part in text.split("+"):
-        name, value = re.split(r"[:= ]+|(?=\d)|$", part.strip().casefold(), maxsplit=1)
-        one_of("control", name, ("itn", "irs", "kappa", "prevention", "adherence"))
-        if name == "adherence":
-            chosen.append(controls.adherence(number(value or "14", "control adherence:")))
-        elif not value:
-            raise ModelError("--control needs a level, as in itn:50, irs:sustained or kappa:0.5.")
-        elif name == "irs":
-            chosen.append(controls.irs(value))
-        else:
-            chosen.append(
-                (controls.itn if name == "itn" else controls.prevention)(
-                    number(value, f"control {name}:")
-                )
-            )
-    return chosen
+def controls_of(given: dict[str, Any]) -> list[list[controls.Control]]:
+    """Each --control, which may join several with "+"."""
+    return [[_control(part, given) for part in text.split("+")] for text in given["control"] or []]
+
+
+def _control(text: str, given: dict[str, Any]) -> controls.Control:
+    name, value = re.split(r"[:= ]+|(?=\d)|$", text.strip().casefold(), maxsplit=1)
+    one_of("control", name, ("itn", "irs", "kappa", "adherence"))
+    states, recovery = _given(given, ["confirmed", "cured"]), not given["keep_recovery"]
+    if name == "adherence":
+        return controls.adherence(number(value or "14", "control adherence:"), **states)
+    if not value:
+        raise ModelError("--control needs a level, as in itn:50, irs:sustained or kappa:0.5.")
+    if name == "irs":
+        return controls.irs(value, recovery, **states)
+    make = controls.itn if name == "itn" else controls.prevention
+    return make(number(value, f"control {name}:"), recovery, **states)
+
+
+def as_read(data: Histories) -> str:
+    """The layout and columns, which the command may have found by itself."""
+    records = records_of(data)
+    scheme = f", {records.register.scheme} scheme" if records.register else ""
+    columns = ", ".join(f"{role} {quoted(name)}" for role, name in records.headings.items())
+    return f"Read as {records.layout}{scheme}: {columns}."
 
 
 def profile(texts: list[str] | None) -> dict[str, str] | None:

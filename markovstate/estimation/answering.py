@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..chain.answer import Question
 from ..chain.structure import Structure
+from ..errors import DataError
 from .cells import LARGEST_LOG_RATE
 from .limits import NUDGE, Limits, Uncertainty, along, is_logged, limits, linked, linked_slopes
 from .parameters import ZERO
@@ -103,6 +104,10 @@ def _by_chunk(
     for first in range(0, len(columns), at_once):
         rows = slice(first, first + at_once)
         log_rates = view.log_rates(points, columns[rows])
+        if log_rates[0].max() >= LARGEST_LOG_RATE and not len(known.beyond):
+            raise DataError(
+                "In at=: a value is so far outside the data that an intensity overflows."
+            )
         up, down = np.split(pairs(log_rates[0] + np.concatenate([nudges, -nudges])), 2)
         moved = along(lambda thetas, rows=rows: view.log_rates(thetas, columns[rows]), known)  # type: ignore[misc]
         moved = moved.reshape(*moved.shape[:2], len(nudges)).transpose(1, 0, 2)

@@ -41,7 +41,9 @@ def states_and_moves(
     named = [state for move in moves for state in move]
     if not hidden:
         _check_names(named, recorded, notes)
-    states = natural_order(named if hidden else [*recorded, *named])
+    states = natural_order(
+        named if hidden else recorded if transitions is None else named + recorded
+    )
     moves.sort(key=lambda move: (states.index(move[0]), states.index(move[1])))
     return tuple(states), tuple(moves)
 

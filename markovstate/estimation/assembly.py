@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, distinct, following, latest, preceding
+from ..arrays import Array, distinct, following, latest, preceding, upcoming
 from ..chain.structure import Structure
 from ..errors import DataError, quoted
 from ..histories import NO_STATE, Records
@@ -101,9 +101,7 @@ class Assembler:
     def apparent(self, steps: Steps, weights: Array) -> tuple[Array, Array]:
         """Taking records at face value: the pairs (S, S) and the time (S,) seen in each state."""
         records, states, size = self.records, self.structure.states, len(self.structure.states)
-        index = np.array(
-            [states.index(s) if s in states else size for s in records.labels] + [size]
-        )
+        index = records.positions_in(states)
         before = index[records.state[steps.row]]
         if records.layout == "panel":
             after = index[records.state[steps.end_row]]
@@ -132,7 +130,7 @@ class Assembler:
             | records.moved()
             | following(records.state != preceding(records.state, 0), True)
         )
-        last = len(ends) - 1 - latest(ends[::-1])[::-1]
+        last = upcoming(ends)
         ending = np.where(
             records.next_state == NO_STATE, -1, whole[self._state[records.next_state]]
         )

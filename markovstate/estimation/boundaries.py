@@ -56,6 +56,11 @@ class Maximum:
     size: int  # the parameters that count towards AIC
     _near: dict[float, Array] = field(default_factory=dict)
 
+    @property
+    def is_ragged(self) -> bool:
+        """Whether anything but a whole move at 0 is left open."""
+        return bool(self.flats) or not all(edge.is_zero for edge in self.edges)
+
     def near_points(self, likelihood: Likelihood, drop: float) -> Array:
         """For each edge, where the profile log likelihood has fallen by `drop`."""
         if drop not in self._near:

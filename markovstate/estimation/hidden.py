@@ -159,7 +159,9 @@ def fit_hidden(
     HiddenFit
     """
     if transitions is None:
-        raise ModelError("fit_hidden needs transitions=: a pair that was seen may be a misreading.")
+        raise ModelError(
+            "Imperfect tests need transitions=: a pair that was seen may be a misreading."
+        )
     study = prepare(
         data,
         transitions,

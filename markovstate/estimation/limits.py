@@ -73,7 +73,8 @@ def limits(values: Array, slopes: Array, known: Uncertainty, is_log: Any) -> Lim
             lower, upper = (
                 (np.fmin(low, lower), np.fmax(high, upper)) if known.is_sparse else (low, high)
             )
-            error = np.where(np.isfinite(draws).all(axis=0), draws.std(axis=0), np.nan)
+            low, high = _percentiles(draws, 0.6827)  # a few wild refits would swamp a variance
+            error = np.where(np.isfinite(high - low), (high - low) / 2, np.nan)
         change = np.abs(probes - estimate)
         if len(edges):
             drift = np.nansum(beyond - estimate, axis=0)

@@ -73,6 +73,7 @@ class Misreading(Recording):
     """A code is a combination of results. Parameters: each test's errors, then the first state."""
 
     is_hidden = True
+    _least_first = 0.0
 
     def __init__(
         self,
@@ -158,6 +159,7 @@ class Misreading(Recording):
         other = copy.copy(self)
         other.known = self.known if str(self.known) in records.covariates else None
         other._read(records)
+        other._least_first = 1e-200  # a new person may start where nobody fitted did
         return other
 
     def opening_with(self, codes: Array) -> Self:
@@ -224,6 +226,7 @@ class Misreading(Recording):
         if self.initial is None:
             free = self.first_states[1:]
             slopes[1, :, :, self._cuts[-1] :] = np.eye(len(first))[:, free] - first[free]
+            first = np.maximum(first, self._least_first)
         with np.errstate(divide="ignore"):
             return np.log(np.stack([weights, weights * first])), slopes
 

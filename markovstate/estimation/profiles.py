@@ -98,7 +98,12 @@ def _read(study: Study, at: Any) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]
         if not names and not (is_table and find_heading(heading, dict.fromkeys(in_data))):
             raise DataError(f"In at=: {unknown('covariate or group', heading, used)}")
         idle += [] if names else [heading]
-    return shown, given, [f"Not in the model, so without effect: {listing(idle)}."] if idle else []
+    notes = [f"Not in the model, so without effect: {listing(idle)}."] if idle else []
+    for name in (name for name in given if given[name].dtype == float):
+        least, most = records.column(name).min(), records.column(name).max()
+        if not given[name].between(least, most).all():
+            notes.append(f"Extrapolated: the data have {name} from {least:g} to {most:g} only.")
+    return shown, given, notes
 
 
 def as_in_data(study: Study, name: str, values: pd.Series, place: str) -> Any:

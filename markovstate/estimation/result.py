@@ -25,6 +25,10 @@ from .study import GroupChanges, Study
 from .summary import headline, with_counts
 
 _UNDETERMINED = "NaN marks what the data do not determine. The summary says why."
+_BLEND = (
+    "An effect that is undetermined or infinite for a few people makes a rate at the means so "
+    "too. Choose people with at=, or ask for average=True."
+)
 _UNCONVERGED = "The fit did not converge: do not use these numbers."
 
 
@@ -291,6 +295,9 @@ class Fit(Questions):
         }
         table = question.keys.iloc[np.tile(np.arange(keys), len(order))].assign(**columns)
         notes += [n for n in self._notes if isinstance(n, GroupChanges) and question.over_time]
+        is_blend = any("At their means" in note for note in notes)
+        if is_blend and any(each.maximum.is_ragged for each in self._solutions):
+            notes.append(_BLEND)
         caveats = self._caveats(any(each.undetermined.any() for each in found))
         return answer(
             _beside(labels.iloc[order.repeat(keys)], table), [*question.notes, *notes, *caveats]

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array, following, latest, preceding, run_starts
+from ..arrays import Array, following, latest, preceding, run_starts, upcoming
 from ..chain.probabilities import reachable
 from ..chain.structure import Structure
 from ..histories import NO_STATE, WATCHED, Records
@@ -63,7 +63,7 @@ def _between_marks(person: Array, marked: Array) -> Array:
     if marked.all():
         return marked
     since = latest(marked)
-    until = len(marked) - 1 - latest(marked[::-1])[::-1]
+    until = upcoming(marked)
     has_both = (since >= 0) & (until < len(marked))
     return has_both & (person[since] == person[np.minimum(until, len(marked) - 1)])
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from ..errors import ModelError
 from ..tables import figure
 
-# Okabe and Ito (2008), which readers with any common colour blindness can tell apart.
+# The Okabe-Ito colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 MARKERS = "osD^vPX*"

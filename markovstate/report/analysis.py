@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .. import assess, controls
-from ..arrays import distinct, following, latest, run_starts
+from ..arrays import distinct, following, run_starts, upcoming
 from ..assess.observed import incidence
-from ..errors import DataError, ModelError, quoted
+from ..errors import ModelError, quoted
 from ..estimation.fitting import fit
 from ..estimation.result import Fit, study_of
 from ..estimation.selection import categories
@@ -98,12 +98,7 @@ class Analysis:
         followed = len(np.unique(records.person[is_complete]))
         if not followed:
             return None
-        try:
-            return fit(data, moves, by=by, cluster="id" if followed > 1 else None)
-        except DataError as error:
-            raise DataError(
-                f"The register cannot be fitted by {', '.join(by) or 'itself'}: {error}"
-            ) from error
+        return fit(data, moves, by=by, cluster="id" if followed > 1 else None)
 
     @property
     def period(self) -> str:
@@ -141,7 +136,7 @@ class Analysis:
         opens = run_starts(records.person, records.state) & (records.state == confirmed)
         ends = (records.next_state == confirmed) | following(run_starts(records.person), True)
         rows = np.flatnonzero(opens)
-        end = (len(ends) - 1 - latest(ends[::-1])[::-1])[rows]
+        end = upcoming(ends)[rows]
         return (
             rows,
             records.stop[end] - records.start[rows],

@@ -77,6 +77,7 @@ def probabilities(
         chances |= {"CU": beta * one_move, "CC": np.exp(-b * t)}
         chances["CA"] = 1 - chances["CU"] - chances["CC"]
         chances |= {"AU": 0 * t, "AC": 0 * t, "AA": 1 + 0 * t}
+    chances = {pair: chance for pair, chance in chances.items() if set(pair) <= set(model.states)}
     rows = [
         (time, *pair, chance[i]) for i, time in enumerate(t) for pair, chance in chances.items()
     ]

@@ -15,7 +15,7 @@ from .system import System
 
 
 class Direction(NamedTuple):
-    """The coefficients of Castillo-Chavez and Song (2004) at the `threshold`, where R0 = 1.
+    """The coefficients of Castillo-Chavez and Song at the `threshold`, where R0 = 1.
 
     With a < 0 the `direction` is "forward". With a > 0 it is "backward": infection can persist
     at an R0 below 1. b > 0 where the parameter raises R0.
