@@ -47,7 +47,9 @@ def grids_of(
     for number, each in enumerate(sources, 1):
         if isinstance(each, pd.DataFrame):
             yield _from_frame(
-                each, "the DataFrame" if len(sources) == 1 else f"DataFrame {number}", "a DataFrame"
+                each,
+                "the DataFrame" if len(sources) == 1 else f"DataFrame {number}",
+                "a table in memory",
             )
         elif isinstance(each, str | os.PathLike):
             yield from _from_file(Path(each).expanduser(), encoding, score)

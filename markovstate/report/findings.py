@@ -50,6 +50,11 @@ def findings(analysis: Analysis) -> list[str]:
             "is not. Where the model and the direct count differ, trust the count. See Checks of "
             "fit."
         )
+    elif not row["lower"] <= row["observed"] <= row["upper"] and not math.isnan(row["observed"]):
+        lines.append(
+            "The count lies outside the model's limits. The model gives everyone the same rates, "
+            "whether or not they have had malaria, so here the count is the safer figure."
+        )
     returns = int((analysis.waits[2] == 0).sum())
     if returns < FEW_EVENTS:
         lines.append(
