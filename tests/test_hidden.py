@@ -131,6 +131,14 @@ def test_with_no_misreadings_it_is_fit():
     np.testing.assert_allclose(numbers(hidden.predict(2)), numbers(plain.predict(2)), rtol=1e-4)
 
 
+def test_lr_test_compares_only_fits_of_the_same_columns():
+    one = fitted(misread=["neg<->pos"])
+    assert ms.lr_test(fitted(misread=[]), one)["p_value"][0] < 1e-6
+    for small in (one, ms.fit(ms.read_panel(TABLE, state="pcr"), ["neg<->pos"])):
+        with pytest.raises(ms.ModelError, match="same test columns"):
+            ms.lr_test(small, fitted())
+
+
 def test_fixed_error_rates_groups_and_controls():
     table = TABLE.assign(g=TABLE["id"] % 2)
     fit = fitted(table, {"pos->neg": 0.1, "neg->pos": None}, by="g")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, distinct, following, latest, preceding, upcoming
+from ..arrays import Array, distinct, following, latest, upcoming
 from ..chain.structure import Structure
 from ..errors import DataError, quoted
 from ..histories import NO_STATE, Records
@@ -125,11 +125,7 @@ class Assembler:
         target. `whole` numbers each state's unsplit state. With no such stay, it is all the time.
         """
         records, source = self.records, self.structure.source
-        ends = (
-            ~following(records.joined(), False)
-            | records.moved()
-            | following(records.state != preceding(records.state, 0), True)
-        )
+        ends = ~following(records.joined(), False) | records.moved()
         last = upcoming(ends)
         ending = np.where(
             records.next_state == NO_STATE, -1, whole[self._state[records.next_state]]

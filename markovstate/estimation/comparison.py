@@ -35,6 +35,11 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
             "The two fits are not of the same rows, states and weights. If one set rows aside "
             "for a missing value, remove those rows and fit both again."
         )
+    if first.recording.columns != second.recording.columns:
+        raise ModelError(
+            "The two fits do not describe the same test columns, so their likelihoods do not "
+            "compare. For a hidden-state model with no errors, use fit_hidden(misread=[])."
+        )
     df, statistic = large.n_params - small.n_params, 2 * (large.loglik - small.loglik)
     if df <= 0:
         raise ModelError(
@@ -79,4 +84,4 @@ def _fingerprint(study: Study) -> np.ndarray:
     columns = np.stack(
         [row, start, stop, kind, weight, records.state[row], records.next_state[row]]
     )
-    return np.append(columns[:, np.argsort(row)], len(getattr(study.recording, "tests", [None])))
+    return columns[:, np.argsort(row)]

@@ -154,6 +154,10 @@ class Misreading(Recording):
                 "them, or allow more in misread=."
             )
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (str(self.known), *sorted(test.name for test in self.tests))
+
     def reading(self, records: Records) -> Self:
         """The same tests, on other people."""
         other = copy.copy(self)

@@ -26,6 +26,11 @@ class Recording:
         """The codes that settle the state and need no parameter."""
         return (self.possible.sum(axis=1) == 1) & (not self.is_hidden)
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns read with error, and any that marks rows without."""
+        return ()
+
     def opening_with(self, codes: Array) -> Self:
         """This recording, for people whose first looks have these codes."""
         return self

@@ -216,10 +216,9 @@ def _named(study: Study, directions: list[Array]) -> str:
     for direction in directions:
         own, size = direction[: parameters.size], 0.02 * np.abs(direction).max()
         moved = np.abs(direction) > size
-        moved[: parameters.size][~parameters.is_baseline] = (np.abs(scaled @ own) > size)[
-            ~parameters.is_baseline
-        ]
-        for index in np.flatnonzero(moved[: parameters.size] & ~parameters.is_baseline):
+        effects = np.flatnonzero(~parameters.is_baseline)
+        moved[effects] = np.abs(scaled[effects] @ own) > size
+        for index in effects[moved[effects]]:
             moved[: parameters.size] &= ~(parameters.siblings(index) & parameters.is_baseline)
         for index in np.flatnonzero(moved):
             is_period = (
