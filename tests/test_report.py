@@ -58,7 +58,9 @@ FEW = pd.DataFrame(
     ],
 )
 def test_thin_registers_say_what_is_lacking(tmp_path, table, expected):
-    assert expected in written(tmp_path, table)[1]
+    words = written(tmp_path, table)[1]
+    assert expected in words
+    assert len(table) > 100 or "safer figure" not in words
 
 
 def test_a_poor_fit_is_among_the_findings(tmp_path, shared):

@@ -43,6 +43,8 @@ def findings(analysis: Analysis) -> list[str]:
             else f" Counted directly, without the model, it is {percent(row['observed'])}."
         )
     )
+    returns = int((analysis.waits[2] == 0).sum())
+    is_apart = row["observed"] < row["lower"] or row["observed"] > row["upper"]
     if analysis.waits_fit["poor_fit"].any():
         lines.append(
             "The model fits the waits between episodes poorly: it takes the risk to be constant, "
@@ -50,12 +52,11 @@ def findings(analysis: Analysis) -> list[str]:
             "is not. Where the model and the direct count differ, trust the count. See Checks of "
             "fit."
         )
-    elif not row["lower"] <= row["observed"] <= row["upper"] and not math.isnan(row["observed"]):
+    elif is_apart and returns >= FEW_EVENTS:
         lines.append(
             "The count lies outside the model's limits. The model gives everyone the same rates, "
             "whether or not they have had malaria, so here the count is the safer figure."
         )
-    returns = int((analysis.waits[2] == 0).sum())
     if returns < FEW_EVENTS:
         lines.append(
             f"This rests on {counted(returns, 'return')} with a new episode, so it is very "
