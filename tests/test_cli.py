@@ -115,6 +115,14 @@ def test_text_from_the_file_is_no_formula_and_json_has_no_nan(run):
     assert json.loads(run("fit s.csv --by g --format json"))[-1]["estimate"] is None
 
 
+def test_a_poor_fit_is_said_beside_the_numbers(run):
+    days = np.random.default_rng(1).weibull(0.5, 300)
+    pd.DataFrame({"from_state": "a", "to_state": "b", "days": days}).to_csv("s.csv", index=False)
+    assert "Poor fit" in run("fit s.csv")
+    assert "Poor fit" in run("predict s.csv")
+    assert "Poor fit" not in run("predict register.csv --scheme recurrent")
+
+
 def test_check(run):
     output = run("check register.csv")
     for expected in ("utf-8", "headings in row 1", 'date = "date"', '"Pv"'):

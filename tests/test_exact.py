@@ -160,6 +160,12 @@ def test_one_person_cannot_make_a_limit_of_no_width(waits):
         assert any("ewer than 5" in note for note in fit.notes)
 
 
+def test_stays_of_one_length_do_not_make_a_clustered_limit_of_no_width():
+    data = ms.read_sojourns(stays(*[("C", "A", 14)] * 75))
+    plain, clustered = (ms.fit(data, cluster=cluster).intensities() for cluster in (None, "id"))
+    np.testing.assert_allclose(numbers(clustered), numbers(plain))
+
+
 def test_a_weight_counts_as_that_many_people(waits):
     weighted = ms.fit(ms.read_sojourns(waits), covariates="x", weights="w")
     repeated = ms.fit(ms.read_sojourns(waits.loc[waits.index.repeat(waits["w"])]), covariates="x")

@@ -124,6 +124,7 @@ def fit(
 ) -> None:
     """Estimate how fast people move between states."""
     from .. import assess
+    from ..tables import bullets
     from . import parsing
     from .output import show
 
@@ -135,6 +136,7 @@ def fit(
         raise ModelError(f"--table {name} takes no --control, --at or --average.")
     if table is None and form == Format.table and not (control or at or average):
         print(f"{parsing.as_read(data)}\n\n{in_flags(fitted.summary(level=level))}")
+        print(bullets(parsing.poor_fits(fitted)))
         return
     if is_question:
         result = _by_control(
@@ -211,7 +213,7 @@ def predict(
     show(
         _ending_in(result, states(end_in) or list(fitted.states)),
         form,
-        [parsing.as_read(data), *fitted.notes],
+        [parsing.as_read(data), *fitted.notes, *parsing.poor_fits(fitted)],
         _TITLES[question],
     )
 

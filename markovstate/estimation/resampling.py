@@ -71,7 +71,7 @@ def bootstrapped(
             where = f" where {group.name}" if group.name else ""
             notes.append(
                 Note(
-                    f"Fewer than {FEWEST_UNITS} {drawn} bear on a move{where}, so no limit there "
+                    f"Fewer than {FEWEST_UNITS} {drawn} vary in a move{where}, so no limit there "
                     "is narrower than Wald's."
                 )
             )

@@ -120,8 +120,8 @@ def unit_scores(study: Study, group: Group, maximum: Maximum) -> tuple[Array, Ar
 
 
 def thinly_informed(scores: Array, maximum: Maximum) -> Array:
-    """The parameters that too few units bear on."""
-    return maximum.free & (np.count_nonzero(scores, axis=0) < FEWEST_UNITS)
+    """The parameters whose spread too few units show, as where all stays last 14 days by rule."""
+    return maximum.free & ((np.abs(scores) > 1e-9).sum(axis=0) < FEWEST_UNITS)
 
 
 def _clustered(study: Study, group: Group, solution: Solution, notes: list[Note]) -> Solution:
@@ -144,8 +144,8 @@ def _clustered(study: Study, group: Group, solution: Solution, notes: list[Note]
             name for name, is_thin in zip(parameter_names(study), lacking, strict=False) if is_thin
         )
         text = (
-            f"fewer than {FEWEST_UNITS} clusters bear on {names}, whose limits are kept as wide as "
-            "without clusters."
+            f"fewer than {FEWEST_UNITS} clusters show any spread in {names}, whose limits are kept "
+            "as wide as without clusters."
         )
         notes.append(Note(_within(group, text)))
     return replace(solution, root=root, units=units, influence=influence)
