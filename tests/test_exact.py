@@ -241,6 +241,24 @@ def test_bad_arguments(register, arguments, message):
         ms.fit(register, **arguments)
 
 
+@pytest.mark.parametrize("stray", ["inf", "#DIV/0!", "about 41", "<5"])
+@pytest.mark.parametrize("mark", [".", ","])
+def test_one_stray_cell_does_not_turn_numbers_into_categories(waits, stray, mark):
+    typed = waits["x"].round(2).astype(str).str.replace(".", mark).mask(waits.index == 3, stray)
+    with pytest.raises(ms.DataError, match="holds numbers, but also"):
+        ms.fit(ms.read_sojourns(waits.assign(x=typed)), covariates="x")
+
+
+def test_an_infinite_covariate_is_not_used(waits):
+    fit = ms.fit(
+        ms.read_sojourns(waits.assign(x=waits["x"].mask(waits.index == 3, np.inf))), covariates="x"
+    )
+    assert fit.loglik == pytest.approx(
+        ms.fit(ms.read_sojourns(waits.drop(3)), covariates="x").loglik
+    )
+    assert fit.notes[-1].rows == (3,)
+
+
 def test_lr_test_refuses_what_it_cannot_compare(waits):
     def fitted(table=waits, **options):
         return ms.fit(ms.read_sojourns(table), **options)

@@ -1,5 +1,6 @@
 """A fit's data and arguments, checked and laid out by group."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +24,7 @@ from .recording import Recording
 from .splitting import split_states
 from .steps import Steps, steps_of
 
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 TIMIKA_CAVEAT = (
     'Under scheme="timika" two positive visits in a row are one stay, and A is never left, so '
     'most recurrences are not counted. For recurrence, read the register with scheme="recurrent".'
@@ -205,7 +207,7 @@ def _blocks(
     for name, column in frame.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             values = column.cat.categories
-            is_number = pd.to_numeric(pd.Series(values), errors="coerce").notna().to_numpy()
+            is_number = np.array([bool(_NUMBER.fullmatch(str(value))) for value in values])
             if is_number.sum() > 5 and 0.5 < is_number.mean() < 1:
                 text = listing(map(quoted, values[~is_number]), 3)
                 raise DataError(
