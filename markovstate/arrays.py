@@ -29,6 +29,11 @@ def distinct(*columns: Array) -> tuple[Array, Array]:
     return numbers, example
 
 
+def distinct_rows(matrix: Array) -> tuple[Array, Array]:
+    """`distinct` for a matrix, which may have no columns."""
+    return distinct(np.zeros(len(matrix), dtype=np.int8), *matrix.T)
+
+
 def run_starts(*columns: Array) -> Array:
     """True at each row that differs from the row before it."""
     starts = np.zeros(len(columns[0]), dtype=bool)

@@ -1,7 +1,7 @@
 """Interventions, as changes to a model's intensities."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -182,8 +182,7 @@ def set_to(intensities: Mapping[str, float], name: str = "set") -> Control:
 def _borrowed(
     name: str, ratio: tuple[float, float], source: str, recovery: bool, states: dict[str, Any]
 ) -> Control:
-    plain = prevention(ratio[0] / ratio[1], recovery, **states)
-    return Control(name, plain._changes, plain.kappa, source)
+    return replace(prevention(ratio[0] / ratio[1], recovery, **states), name=name, source=source)
 
 
 def by_move(values: Mapping[str, float], what: str) -> dict[Move, float]:

@@ -177,10 +177,12 @@ def test_imperfect_vaccination_is_backward_by_the_textbook_condition():
 
 def test_new_parameters_repeat_no_symbolic_work(monkeypatch):
     nets().control(theta=12)
+    nets().solve(1)
     assert pickle.loads(pickle.dumps(nets())).r0() == nets().r0()
     for name in ("lambdify", "solve", "simplify"):
         monkeypatch.setattr(sympy, name, None)
     assert nets(B=20).control(theta=15).kappa < 1
+    assert 0 < nets(B=20).solve(1)["s_v"][0] < 1
 
 
 def test_errors():

@@ -91,8 +91,8 @@ def control_tests(
         Keys `control` and `quantity`, such as "U->C"; then `p`, `p0`, `z` and `p_value`.
     """
     days, tables, notes = whole("days", days), [], [CAVEAT]
+    starts = list(fit.sojourn_times(at=at)["state"].unique())
     for control, p0 in (study_controls() if references is None else references).items():
-        starts = list(fit.sojourn_times(at=at)["state"].unique())
         table = fit.predict(range(1, days + 1), starts, control=control, at=at)
         notes += table.attrs["notes"]
         labels = list(table.columns[: table.columns.get_loc("time")])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, distinct, following, latest, run_starts
+from ..arrays import Array, distinct, distinct_rows, following, latest, run_starts
 from ..chain.passage import occupancy, period_spans
 from ..chain.probabilities import exit_rates
 from ..errors import ModelError
@@ -79,7 +79,7 @@ def whole_stays(pieces: Pieces) -> Pieces:
 
 def _generators(study: Study, theta: Array, columns: Array) -> tuple[Array, Array]:
     """The distinct generators (n, periods, S, S), and each row's."""
-    number, example = distinct(np.zeros(len(columns), dtype=np.int8), *columns.T)
+    number, example = distinct_rows(columns)
     rates = np.exp(study.parameters.log_rates(theta[None], columns[example])[0])
     return study.structure.generators(rates), number
 

@@ -38,18 +38,13 @@ class Structure:
         return np.array([self.states.index(move[1]) for move in self.moves], dtype=np.intp)
 
     @cached_property
-    def move_index(self) -> Array:
-        """(S, S): each pair's position in `moves`, or -1."""
-        index = np.full((len(self.states),) * 2, -1)
-        index[self.source, self.target] = np.arange(len(self.moves))
-        return index
-
-    @cached_property
     def can_leave(self) -> Array:
         return np.isin(np.arange(len(self.states)), self.source)
 
     def allowed(self) -> Array:
-        return self.move_index >= 0
+        allowed = np.zeros((len(self.states),) * 2, dtype=bool)
+        allowed[self.source, self.target] = True
+        return allowed
 
     def generators(self, rates: Array) -> Array:
         """Generators (..., S, S) from the moves' intensities (..., M)."""

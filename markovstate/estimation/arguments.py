@@ -28,7 +28,7 @@ def states_and_moves(
     recorded = [name for name in records.labels if name not in records.uncertain]
     recorded += [state for states in records.uncertain.values() for state in states]
     if transitions is None:
-        moves = _seen(records, notes)
+        moves = _default_moves(records, notes)
     else:
         asked = parse_moves(transitions)
         moves = expanded(asked, parts)
@@ -36,7 +36,7 @@ def states_and_moves(
             raise ModelError('transitions= is empty. Give moves such as ["U->C", "C->A"].')
         whole = {part: state for state, each in parts.items() for part in each}
         if whole and not any(state in whole for move in asked for state in move):
-            seen = _seen(records, [], quiet=True)  # a change of part is no move of the whole
+            seen = _seen(records)  # a change of part is no move of the whole
             moves += [(a, b) for a, b in seen if a in whole and whole[a] == whole.get(b)]
     named = [state for move in moves for state in move]
     if not hidden:
@@ -48,15 +48,17 @@ def states_and_moves(
     return tuple(states), tuple(moves)
 
 
-def _seen(records: Records, notes: list[Note], quiet: bool = False) -> list[Move]:
+def _seen(records: Records) -> list[Move]:
     pairs = Histories(records, [], []).counts()
-    moves = [
+    return [
         (a, b)
         for a, b in zip(pairs["from_state"], pairs["to_state"], strict=True)
         if a != b and a not in records.uncertain and b not in records.uncertain
     ]
-    if quiet:
-        return moves
+
+
+def _default_moves(records: Records, notes: list[Note]) -> list[Move]:
+    moves = _seen(records)
     if not moves:
         raise DataError(
             "Nobody moves between states in these data. To get upper limits, name the possible "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, distinct, following, latest, upcoming
+from ..arrays import Array, distinct, distinct_rows, following, latest, upcoming
 from ..chain.structure import Structure
 from ..errors import DataError, quoted
 from ..histories import NO_STATE, Records
@@ -31,7 +31,7 @@ class Assembler:
     ) -> tuple[Likelihood, Array]:
         """The likelihood, and the people in it. `columns` has a row for each step."""
         self._refuse_impossible(steps)
-        profile, example = distinct(np.zeros(len(columns), dtype=np.int8), *columns.T)
+        profile, example = distinct_rows(columns)
         by_row = np.empty(len(self.records), dtype=np.intp)
         by_row[steps.row] = profile
         steps, period = cut_at(steps, self.structure.breaks, self.recording.certain)

@@ -106,14 +106,12 @@ class HiddenFit(Fit):
 
         return self._by_group(table, level)
 
-    def _tables(self, level: float, unit: str) -> dict[str, pd.DataFrame]:
+    def _tables(self, level: float) -> dict[str, pd.DataFrame]:
         own = {
             "Misreadings": self.misreadings(level=level),
             "First true state": self.initial(level=level),
         }
-        return super()._tables(level, unit) | {
-            title: table for title, table in own.items() if len(table)
-        }
+        return super()._tables(level) | {title: table for title, table in own.items() if len(table)}
 
 
 def fit_hidden(

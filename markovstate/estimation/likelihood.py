@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Array, sum_by
-from .cells import Cells
+from .cells import LARGEST_LOG_RATE, Cells
 from .chains import Chains, Smoothed
 from .parameters import ZERO, Parameters
 from .recording import Recording
@@ -74,7 +74,9 @@ class Likelihood:
     def most_jumps(self, theta: Array) -> float:
         """The largest rate × gap."""
         log_rates = self.parameters.coefficients(theta).T @ self.cells.columns
-        return float((np.exp(np.minimum(log_rates.max(axis=0), 200)) * self.cells.span).max())
+        return float(
+            (np.exp(np.minimum(log_rates.max(axis=0), LARGEST_LOG_RATE)) * self.cells.span).max()
+        )
 
     def at(self, theta: Array) -> Point:
         parameters, chains, count = self.parameters, self.chains, self._count

@@ -46,9 +46,9 @@ def checked_level(level: Any) -> float:
     return float(level)
 
 
-def limits_of(function: Callable[[Array], Array], known: Uncertainty, is_log: Any = True) -> Limits:
+def limits_of(function: Callable[[Array], Array], known: Uncertainty) -> Limits:
     """Limits for a function from a stack of parameter vectors to a stack of values."""
-    return limits(function(known.points()), along(function, known), known, is_log)
+    return limits(function(known.points()), along(function, known), known, is_log=True)
 
 
 def along(function: Callable[[Array], Array], known: Uncertainty) -> Array:

@@ -19,7 +19,6 @@ class Term(NamedTuple):
     moves: tuple[int, ...]
     term: str
     name: str
-    is_covariate: bool
 
 
 class Parameters:
@@ -53,10 +52,8 @@ class Parameters:
             columns += own
             name = " = ".join(move_name(structure.moves[move]) for move in moves)
             later = [f"period[T.{period}]" for period in structure.period_names()[1:]]
-            for index, term in enumerate(["", *later, *(block.terms if block else ())]):
-                self.terms.append(
-                    Term(moves, term, f"{name}: {term}" if term else name, index >= periods)
-                )
+            for term in ["", *later, *(block.terms if block else ())]:
+                self.terms.append(Term(moves, term, f"{name}: {term}" if term else name))
             maps.append(_user_map(periods, block))
             informative += [True] * periods + (list(block.informative) if block else [])
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, distinct, run_starts, sum_by
+from ..arrays import Array, distinct, distinct_rows, run_starts, sum_by
 from ..errors import DataError, ModelError, listing, quoted, unknown
 from ..labels import find_heading, label
 from .design import replayed
@@ -178,6 +178,6 @@ def _everyone(study: Study, group: Group, given: pd.DataFrame) -> tuple[Array, A
     for name in (name for name in study.variables if name in given):
         frame[name] = given[name].array[np.zeros(len(frame), dtype=np.intp)]
     columns = replayed(study.blocks, frame)
-    number, example = distinct(np.zeros(len(columns)), *columns.T)
+    number, example = distinct_rows(columns)
     weights = np.bincount(number, study.weights[study.records.person[rows]])
     return columns[example], weights / weights.sum()

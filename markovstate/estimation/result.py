@@ -217,7 +217,7 @@ class Fit(Questions):
         str
             A notebook shows it as HTML.
         """
-        study, unit = self._study, self._structure.unit
+        study = self._study
         limits = "bootstrap" if self._resampling else "Wald"
         limits += f", clustered by {study.cluster_name}" if study.cluster_name else ""
         lines = [
@@ -226,7 +226,7 @@ class Fit(Questions):
             f"{counted(self.n_params, 'parameter')}; "
             f"{100 * checked_level(level):g}% limits ({limits})",
         ]
-        tables = self._tables(level, unit)
+        tables = self._tables(level)
         notes = [
             *self.notes,
             *(note for table in tables.values() for note in table.attrs.get("notes", [])),
@@ -237,9 +237,9 @@ class Fit(Questions):
             [note for note in dict.fromkeys(notes) if note not in (_UNDETERMINED, _UNCONVERGED)],
         )
 
-    def _tables(self, level: float, unit: str) -> dict[str, pd.DataFrame]:
-        tables = {f"Intensities, per {unit}": counted_intensities(self, level)}
-        tables[f"Mean stays, in {unit}s"] = self.sojourn_times(level=level)
+    def _tables(self, level: float) -> dict[str, pd.DataFrame]:
+        tables = {f"Intensities, per {self.unit}": counted_intensities(self, level)}
+        tables[f"Mean stays, in {self.unit}s"] = self.sojourn_times(level=level)
         if any(term.term for term in self._study.parameters.terms):
             tables["Hazard ratios"] = self.hazard_ratios(level=level)
         if self._study.parts:

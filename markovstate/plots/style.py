@@ -25,16 +25,14 @@ class Picture(Figure):
     """A Figure that a notebook shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return image(self, "png", 80)
+        return image(self, dpi=80)
 
 
-def image(picture: Figure, kind: str = "png", dpi: int = 150) -> bytes:
+def image(picture: Figure, dpi: int = 150) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        picture.savefig(
-            stream, format=kind, dpi=dpi, metadata={"Software": None} if kind == "png" else None
-        )
+        picture.savefig(stream, format="png", dpi=dpi, metadata={"Software": None})
     return stream.getvalue()
 
 

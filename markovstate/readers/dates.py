@@ -146,8 +146,7 @@ def read_dates(table: Table, *roles: str) -> dict[str, Array]:
         )
         raise DataError(
             f"column {quoted(heading)}: dates such as {quoted('/'.join(written[0].parts))} can be "
-            "read as "
-            f"{' or as '.join(DATE_ORDERS[order] for order in orders)}. Say which with "
+            f"read as {' or as '.join(DATE_ORDERS[order] for order in orders)}. Say which with "
             f"{' or '.join(f'date_order={quoted(order)}' for order in orders)}."
         )
     return result
@@ -182,9 +181,8 @@ def _warn_of_swaps(table: Table, role: str, parsed: list[float | Written], order
         table.notes.append(
             caution(
                 f"In {quoted(table.roles[role])} every date cell has a day up to 12, and every "
-                "typed date "
-                "a later one. The spreadsheet has probably swapped day and month in the date "
-                "cells: check them."
+                "typed date a later one. The spreadsheet has probably swapped day and month in "
+                "the date cells: check them."
             )
         )
 
@@ -214,7 +212,7 @@ def _holds_dates(column: Column, months: Mapping[str, int]) -> bool:
         and values.min() > 19e6
         and values.max() < 22e6
         and not np.isnan(np.array([parse_date(v, months) for v in values], dtype=float)).any()
-    )  # type: ignore[operator]
+    )
 
 
 def read_times(table: Table, *roles: str) -> tuple[dict[str, Array], bool]:

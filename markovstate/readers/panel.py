@@ -103,7 +103,7 @@ def read_panel(
     watched = np.full(len(rows), is_all)
     if timed:
         watched |= yes_or_no(covariates.pop(table.roles["timed"]).iloc[rows], "timed")
-    codes = _uncertain(uncertain, labels)
+    codes = _uncertain(uncertain)
     known = natural_order(
         [s for s in (*labels, *(s for v in codes.values() for s in v)) if s not in codes]
     )
@@ -136,9 +136,7 @@ def _state(name: Any, labels: list[str]) -> str:
     return label(name)
 
 
-def _uncertain(
-    uncertain: Mapping[Any, Any] | None, labels: tuple[str, ...]
-) -> dict[str, tuple[str, ...]]:
+def _uncertain(uncertain: Mapping[Any, Any] | None) -> dict[str, tuple[str, ...]]:
     if not isinstance(uncertain, Mapping | None):
         raise ModelError('uncertain= maps each code to its states, as in {"99": ["2", "3"]}.')
     codes = {

@@ -35,12 +35,9 @@ class Table:
     reading: list[tuple[str, str]] = field(default_factory=list)
 
     def column(self, role: str) -> Column:
-        return self.filled(self.roles[role])
-
-    def filled(self, heading: str) -> Column:
         """A column in which dashes and words such as "n/a" are blank."""
         vocabulary = self.options.vocabulary
-        return self.columns[heading].without(vocabulary.missing | vocabulary.dashes)
+        return self.columns[self.roles[role]].without(vocabulary.missing | vocabulary.dashes)
 
     def note(self, what: str, rows: Array, *, loud: bool = False) -> None:
         self.notes += self.places.note(what, np.flatnonzero(rows & self.kept), loud=loud)

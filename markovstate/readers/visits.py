@@ -110,7 +110,7 @@ def read_visits(
     row = np.where(stays.visit == schemes.NO_VISIT, first_row[stays.person], rows[stays.visit])
     own = _columns(covariates, row, cohort, stays, visits)
     tests = {
-        "date": visits.day,
+        "date": (visits.day * 86400).astype("datetime64[s]"),
         "result": pd.Categorical.from_codes(visits.result + 1, ["negative", *SPECIES]),
     }
     first_ages = cohort.first_ages(visits, None if ages is None else ages[rows])
@@ -133,7 +133,6 @@ def read_visits(
         )
 
     origin = stays.start.min()
-    tests["date"] = (visits.day * 86400).astype("datetime64[s]")
     records = Records(
         person=stays.person,
         start=stays.start - origin,

@@ -23,7 +23,7 @@ def write_report(
 ) -> Path:
     """Analyse a register under both schemes, and write one HTML file that needs no network.
 
-    It names no patient. What cannot be estimated is said, and every warning becomes a note.
+    It names no patient. What cannot be estimated is said, and the readers' warnings are notes.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """The fits and numbers behind a report."""
 
 import re
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,10 @@ class Analysis:
         can_recur = self.positives and has_waits
         self.overall = self._fit(self.recurrent, []) if can_recur else None
         self.grouped = self._fit(self.recurrent, self.by) if can_recur and self.by else None
-        self.by_species = self._fit(self.recurrent, ["previous_species"]) if can_recur else None
+        self.by_species = self.grouped
+        if self.by != ["previous_species"]:
+            self.by_species = self._fit(self.recurrent, ["previous_species"]) if can_recur else None
+        self.risks, self.exponential_stays = cache(self._risks), cache(assess.exponential_stays)
 
     def _refuse_identifying(self) -> None:
         if not self.by:
@@ -110,7 +113,7 @@ class Analysis:
         records = records_of(self.recurrent)
         return float(np.bincount(records.person, records.stop - records.start).max())
 
-    def risks(self, fitted: Fit) -> pd.DataFrame:
+    def _risks(self, fitted: Fit) -> pd.DataFrame:
         """The risk of a new episode: the model's, and Kaplan-Meier's as `observed`."""
         table = fitted.first_passage(DAYS, CONFIRMED).query("to_state == @CONFIRMED")
         study, observed, episodes = study_of(fitted), [], []
@@ -161,12 +164,10 @@ class Analysis:
             rows.append(row)
         return pd.DataFrame(rows)
 
-    @cached_property
+    @property
     def waits_fit(self) -> pd.DataFrame:
         """The tests of the waits between episodes."""
         fitted = self.grouped or self.overall
         return (
-            pd.DataFrame(columns=["poor_fit"])
-            if fitted is None
-            else assess.exponential_stays(fitted)
+            pd.DataFrame(columns=["poor_fit"]) if fitted is None else self.exponential_stays(fitted)
         )

@@ -48,9 +48,8 @@ def findings(analysis: Analysis) -> list[str]:
     if analysis.waits_fit["poor_fit"].any():
         lines.append(
             "The model fits the waits between episodes poorly: it takes the risk to be constant, "
-            "and here it "
-            "is not. Where the model and the direct count differ, trust the count. See Checks of "
-            "fit."
+            "and here it is not. Where the model and the direct count differ, trust the count. See "
+            "Checks of fit."
         )
     elif is_apart and returns >= FEW_EVENTS:
         lines.append(
@@ -67,19 +66,16 @@ def findings(analysis: Analysis) -> list[str]:
             f"Nobody was followed for more than {analysis.longest_follow_up:.0f} days, so later "
             "risks are extrapolated."
         )
-    for fitted in (analysis.grouped, analysis.by_species):
-        if fitted is not None and (
-            fitted is analysis.grouped or analysis.by != ["previous_species"]
-        ):
+    for fitted in dict.fromkeys([analysis.grouped, analysis.by_species]):
+        if fitted is not None:
             lines += _by_group(analysis, fitted)
     nets = next(row for _, row in analysis.effects.iterrows() if row["control"] == NETS)
     if returns and not math.isnan(nets["averted"]["estimate"]):
         lines.append(
             "With nets at over 50% coverage the model's risk would be "
-            f"{with_limits(nets['risk'])}, which averts "
-            f"{with_limits(nets['averted'], count)} episodes a year per 1,000 patients. The effect "
-            "of nets is "
-            "borrowed from other countries, and the limits do not cover that."
+            f"{with_limits(nets['risk'])}, which averts {with_limits(nets['averted'], count)} "
+            "episodes a year per 1,000 patients. The effect of nets is borrowed from other "
+            "countries, and the limits do not cover that."
         )
     return lines
 
@@ -113,10 +109,9 @@ def difference(fitted: Fit | None) -> str:
     p = p_value(test["p_value"])
     return (
         f"The intensities {verdict} by {heading(study_of(fitted).by)} (likelihood ratio "
-        f"{test['statistic']:.1f} on "
-        f"{counted(test['df'], 'degree')} of freedom, p {p if '<' in p else '= ' + p}). The test "
-        "treats a patient's "
-        "episodes as independent, so a p near 0.05 is weak evidence."
+        f"{test['statistic']:.1f} on {counted(test['df'], 'degree')} of freedom, p "
+        f"{p if '<' in p else '= ' + p}). The test treats a patient's episodes as independent, so "
+        "a p near 0.05 is weak evidence."
     )
 
 
@@ -135,40 +130,29 @@ def methods(analysis: Analysis) -> list[str]:
     groups = f", separately by {heading(analysis.by)}" if analysis.by else ""
     return [
         "We modelled patients' histories as a continuous-time Markov chain with three states: "
-        "tested negative (U), "
-        "confirmed malaria (C) and presumed aparasitaemic (A). Two tests of a patient on one day "
-        "counted once, a "
-        "positive outranking a negative. We estimated each intensity by maximum likelihood, as the "
-        "number of moves "
-        f"over the time at risk, censored stays included{groups}.",
+        "tested negative (U), confirmed malaria (C) and presumed aparasitaemic (A). Two tests of "
+        "a patient on one day counted once, a positive outranking a negative. We estimated each "
+        "intensity by maximum likelihood, as the number of moves over the time at risk, censored "
+        f"stays included{groups}.",
         "Following Lusiyana and Ahdika (2022), we first took each state to hold until the next "
-        "visit, and a patient "
-        f"with no further visit and at least {window} days of follow-up left to enter A for good, "
-        f"{dated}. That scheme "
-        "counts two positive visits in a row as one stay. For recurrence we therefore used a "
-        "second scheme, in which "
-        f"a patient enters A after {window} days without a visit and leaves it at the next visit. "
-        f"There, follow-up began {start}. "
-        "The risk of a new episode is the probability of leaving C and entering it again. We "
-        "compared it with the "
-        "Kaplan-Meier estimate for the time from the start of one episode to the start of the "
-        "next.",
+        f"visit, and a patient with no further visit and at least {window} days of follow-up left "
+        f"to enter A for good, {dated}. That scheme counts two positive visits in a row as one "
+        "stay. For recurrence we therefore used a second scheme, in which a patient enters A "
+        f"after {window} days without a visit and leaves it at the next visit. There, follow-up "
+        f"began {start}. The risk of a new episode is the probability of leaving C and entering it "
+        "again. We compared it with the Kaplan-Meier estimate for the time from the start of one "
+        "episode to the start of the next.",
         "Limits are 95% Wald limits, on the log scale for intensities and by the delta method on "
-        "the logit scale for "
-        "probabilities, with sandwich standard errors clustered by patient. A move never seen has "
-        "the exact Poisson "
-        "upper limit. We tested constant intensities by likelihood ratios against Weibull and "
-        "five-piece hazards.",
+        "the logit scale for probabilities, with sandwich standard errors clustered by patient. A "
+        "move never seen has the exact Poisson upper limit. We tested constant intensities by "
+        "likelihood ratios against Weibull and five-piece hazards.",
         "Nets and spraying multiplied the intensities into C by a factor κ and divided that from C "
-        "to A by it, with κ "
-        "from Larsen et al. (2014) and Namuganga et al. (2021), as tabulated by Lusiyana and "
-        "Ahdika (2022). Adherence "
-        "set the intensity from C to A to 1/14 per day. Limits take κ as known.",
+        "to A by it, with κ from Larsen et al. (2014) and Namuganga et al. (2021), as tabulated by "
+        "Lusiyana and Ahdika (2022). Adherence set the intensity from C to A to 1/14 per day. "
+        "Limits take κ as known.",
         "The model assumes that intensities are constant over seasons and within a stay, that "
-        "patients in a group "
-        "share them, that tests are right, and that every new episode is seen at this clinic under "
-        "the same "
-        "identifier. Care elsewhere and moving away make recurrence look rarer than it is. "
-        "Relapse, recrudescence "
-        f"and reinfection are not told apart. We used markovstate {__version__}.",
+        "patients in a group share them, that tests are right, and that every new episode is seen "
+        "at this clinic under the same identifier. Care elsewhere and moving away make recurrence "
+        "look rarer than it is. Relapse, recrudescence and reinfection are not told apart. We "
+        f"used markovstate {__version__}.",
     ]

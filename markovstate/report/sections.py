@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .. import assess, controls, plots
+from .. import controls, plots
 from ..estimation.result import Fit, counted_intensities, study_of
 from ..histories import reading_of
 from ..labels import APARASITAEMIC, CONFIRMED
@@ -97,11 +97,9 @@ def _timika(analysis: Analysis) -> list[Block]:
     blocks = [
         paragraph(
             "This is the model of the Timika study. A patient is in U after a negative test and in "
-            "C after a positive "
-            "one, and stays there until a test says otherwise. One who never comes back is taken "
-            "to be free of "
-            "parasites, A. Two positive tests months apart are one stay here, so recurrence has "
-            "its own section."
+            "C after a positive one, and stays there until a test says otherwise. One who never "
+            "comes back is taken to be free of parasites, A. Two positive tests months apart are "
+            "one stay here, so recurrence has its own section."
         ),
         figures(
             "The states, and the intensity of each move.",
@@ -158,10 +156,9 @@ def _recurrence(analysis: Analysis) -> list[Block]:
     blocks = [
         paragraph(
             f"Here a patient is in A after {analysis.register.window:g} days without a visit, and "
-            "a later positive test "
-            "is a new episode. Days count from the start of an episode. Beside the model's risk "
-            "and its 95% limits "
-            "stands the risk counted directly (Kaplan-Meier)."
+            "a later positive test is a new episode. Days count from the start of an episode. "
+            "Beside the model's risk and its 95% limits stands the risk counted directly "
+            "(Kaplan-Meier)."
             + (
                 " The model also counts the time of people who had no episode yet, which can lower "
                 "its risk."
@@ -170,8 +167,7 @@ def _recurrence(analysis: Analysis) -> list[Block]:
             )
         )
     ]
-    is_same = analysis.by == ["previous_species"]
-    for fitted in (analysis.overall, analysis.grouped, None if is_same else analysis.by_species):
+    for fitted in dict.fromkeys([analysis.overall, analysis.grouped, analysis.by_species]):
         if fitted is None:
             continue
         by, table = study_of(fitted).by, analysis.risks(fitted)
@@ -252,10 +248,8 @@ def _controls(analysis: Analysis) -> list[Block]:
     return [
         paragraph(
             "These are scenarios, not measurements. Nets and spraying multiply the rate of new "
-            "episodes by a factor κ "
-            "and, as in the Timika study, divide the rate of recovery by it. The limits reflect "
-            "this register alone, "
-            "and take κ as known."
+            "episodes by a factor κ and, as in the Timika study, divide the rate of recovery by "
+            "it. The limits reflect this register alone, and take κ as known."
         ),
         table_block(
             "For all patients, over the year after an episode (95% limits)", headings, rows
@@ -263,9 +257,8 @@ def _controls(analysis: Analysis) -> list[Block]:
         Block("list", [controls.ITN_SOURCE, controls.IRS_SOURCE], "Where κ comes from"),
         paragraph(
             "Adherence sets the mean time to recovery to 14 days. A register does not show when "
-            "parasites clear, and "
-            f"this section already ends an episode after {analysis.register.window:g} days without "
-            "a visit, so the figure for adherence "
+            "parasites clear, and this section already ends an episode after "
+            f"{analysis.register.window:g} days without a visit, so the figure for adherence "
             "reflects that rule and not the worth of treatment. Its effect on time spent ill is "
             "under Moves between states."
         ),
@@ -277,7 +270,7 @@ def _checks(analysis: Analysis) -> list[Block]:
     for name, fitted in (("Recurrence model", recurrent), ("Timika model", analysis.study)):
         if fitted is None:
             continue
-        by, tests = study_of(fitted).by, assess.exponential_stays(fitted)
+        by, tests = study_of(fitted).by, analysis.exponential_stays(fitted)
         rows = [
             [
                 group_name(r, by),

@@ -97,5 +97,5 @@ def _chances(again: Array, shares: Array) -> Array:
     backward = paired(joint.swapaxes(-1, -2), complements(joint.swapaxes(-1, -2)))
     flat = [each.reshape(*each.shape[:2], -1, 2) for each in (forward, backward)]
     return np.concatenate(flat, axis=2).reshape(
-        len(again), max(again.shape[1], 1) * sum(f.shape[2] for f in flat), 2
+        len(again), again.shape[1] * sum(f.shape[2] for f in flat), 2
     )

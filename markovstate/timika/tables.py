@@ -1,10 +1,10 @@
 """Tables 4, 5 and 6, computed from records by the study's estimator."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from .. import controls
 from ..assess.controls import CAVEAT, DAYS, study_controls, z_test
@@ -156,7 +156,7 @@ def table6(data: Histories | None = None, reading: str = "computed") -> pd.DataF
                         group,
                         f"{start}->C",
                         z,
-                        _lower_tail(z),
+                        ndtr(z),
                         published.get((group, start), np.nan),
                     )
                 )
@@ -166,7 +166,3 @@ def table6(data: Histories | None = None, reading: str = "computed") -> pd.DataF
         ),
         notes,
     )
-
-
-def _lower_tail(z: float) -> float:
-    return math.erfc(-z / math.sqrt(2)) / 2

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..controls import Control, prevention
 from ..errors import ModelError, amount, listing, one_of
 from ..labels import as_list
 from . import dynamics, stability
-from .system import System, expression
+from .system import System
 
 _ASSUMPTION = (
     "κ is the ratio of the force of infection at equilibrium in {}, and assumes that it "
@@ -66,12 +67,14 @@ class Compartments:
         unit: str = "time unit",
     ):
         self._system = system = System(
-            equations, as_list(infected), new_infections, force_of_infection, disease_free
+            equations,
+            as_list(infected),
+            new_infections,
+            force_of_infection,
+            disease_free,
+            derived or {},
         )
         self._names = [str(symbol) for symbol in system.parameters]
-        self._derived = {
-            key: expression(value, f"derived[{key!r}]") for key, value in (derived or {}).items()
-        }
         self._meanings = {str(key): text for key, text in (meanings or {}).items()}
         self.name, self.source, self.unit = name, source, unit
         self._values = _filled(
@@ -147,7 +150,7 @@ class Compartments:
         path = dynamics.trajectory(self._system, self._values, first, times)
         table = pd.DataFrame({"time": times} | dict(zip(self.compartments, path.T, strict=True)))
         return table.assign(
-            **{k: self._system.numeric(e)(path.T, self._values) for k, e in self._derived.items()}
+            **{name: f(path.T, self._values) for name, f in self._system.derived.items()}
         )
 
     def equilibria(self) -> pd.DataFrame:
@@ -304,9 +307,7 @@ class Compartments:
         )
         plain = prevention(float(kappa), recovery=False)
         name = ", ".join(f"{key} = {value:g}" for key, value in changes.items()) or "no change"
-        return Control(
-            name, plain._changes, plain.kappa, _ASSUMPTION.format(self.source or self.name)
-        )
+        return replace(plain, name=name, source=_ASSUMPTION.format(self.source or self.name))
 
     def _equilibria(self) -> list[tuple[str, Array, Array]]:
         system, values = self._system, self._values

@@ -34,6 +34,7 @@ class System:
         new_infections: Mapping[Any, Any],
         force: Any,
         disease_free: Mapping[Any, Any] | None,
+        derived: Mapping[str, Any],
     ):
         if not isinstance(equations, Mapping) or not all(
             isinstance(s, sympy.Symbol) for s in equations
@@ -79,6 +80,7 @@ class System:
                 "With nobody infected, the infected compartments must not change, or there is no "
                 "R0."
             )
+        self._derived = {key: expression(v, f"derived[{key!r}]") for key, v in derived.items()}
         self._r0: dict[int, list[sympy.Expr]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -100,6 +102,10 @@ class System:
     @cached_property
     def force_of_infection(self) -> Numeric:
         return self.numeric(self.force)
+
+    @cached_property
+    def derived(self) -> dict[str, Numeric]:
+        return {name: self.numeric(value) for name, value in self._derived.items()}
 
     @cached_property
     def f_and_v(self) -> tuple[sympy.Matrix, sympy.Matrix]:
