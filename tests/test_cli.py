@@ -119,6 +119,7 @@ def test_a_poor_fit_is_said_beside_the_numbers(run):
     days = np.random.default_rng(1).weibull(0.5, 300)
     pd.DataFrame({"from_state": "a", "to_state": "b", "days": days}).to_csv("s.csv", index=False)
     assert "Poor fit" in run("fit s.csv")
+    assert "Poor fit" in run("fit s.csv --table intensities")
     assert "Poor fit" in run("predict s.csv")
     assert "Poor fit" not in run("predict register.csv --scheme recurrent")
 

@@ -120,11 +120,12 @@ def test_a_rate_too_fast_to_see_has_a_lower_limit():
     table = panel(rates={"1->2": 0.3, "2->3": 1e6}, exact=())
     table.loc[len(table)], table.loc[len(table) + 1] = [999, 0, "2", 0, "a"], [999, 1, "3", 0, "a"]
     with pytest.warns(ms.MarkovStateWarning, match="bound 2->3 on one side"):
-        estimate, lower, upper = numbers(
-            ms.fit(ms.read_panel(table), ["1->2", "2->3"]).intensities()
-        )[1]
+        fit = ms.fit(ms.read_panel(table), ["1->2", "2->3"])
+    estimate, lower, upper = numbers(fit.intensities())[1]
     assert (estimate, upper) == (np.inf, np.inf)
     assert 10 < lower < 1000
+    with pytest.raises(ms.ModelError, match="do not determine 2->3"):
+        fit.model()
 
 
 def test_cav_with_sex_names_the_ratio_that_runs_off(cav):

@@ -148,7 +148,8 @@ def fit(
         raise ModelError(f"--table {name} is for imperfect tests: give --misread.")
     else:
         result = getattr(fitted, name)(**({} if name == "decode" else {"level": level}))
-    show(result, form, [parsing.as_read(data), *fitted.notes])
+    doubts = parsing.poor_fits(fitted) if is_question else []
+    show(result, form, [parsing.as_read(data), *fitted.notes, *doubts])
 
 
 @app.command()

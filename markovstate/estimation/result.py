@@ -183,7 +183,7 @@ class Fit(Questions):
             raise ModelError(
                 f"A Model is for one person in one group. Choose with at=, as in {example}."
             )
-        blank = table[table["estimate"].isna()]
+        blank = table[~np.isfinite(table["estimate"])]
         if len(blank):
             names = listing(dict.fromkeys(blank["from_state"] + "->" + blank["to_state"]))
             raise ModelError(f"The data do not determine {names} here, so there is no Model.")
