@@ -18,7 +18,8 @@ import markovstate as ms
 from markovstate import progress
 
 # A module may import those before it.
-LAYERS = ["errors", "arrays", "labels", "notes", "tables", "files", "progress", "histories"]
+LAYERS = ["errors", "keywords", "arrays", "labels", "notes", "tables", "files", "progress"]
+LAYERS += ["histories"]
 LAYERS += ["controls", "chain", "readers", "estimation", "assess", "plots", "transmission"]
 LAYERS += ["timika", "report", "cli", "__main__"]
 SOURCES = [
