@@ -26,41 +26,6 @@ def check(shared):
 
 
 @pytest.mark.filterwarnings("ignore::markovstate.MarkovStateWarning")
-@pytest.mark.parametrize("name", [n for n in CASES if n != "prism2-two-tests"] or ["absent"])
+@pytest.mark.parametrize("name", list(CASES) or ["absent"])
 def test_case(check, shared, name):
-    case = CASES[name]
-    if name == "cav-misread":  # its decoded rows are held against every path, below
-        case = case | {"expect": [each for each in case["expect"] if each["call"] != "decode"]}
-    assert list(check.differences(case, shared / "data")) == []
-
-
-def test_decoded_rows_match_the_reference_except_where_its_path_is_less_likely(check, shared, cav):
-    from test_hidden import every_path
-
-    case = CASES["cav-misread"]
-    fit = check.fit_case(case, shared / "data")
-    decoded, agreed = fit.decode(), 0
-    for row in next(each for each in case["expect"] if each["call"] == "decode")["rows"]:
-        if len(check.matching(decoded, row)):
-            agreed += 1
-            continue
-        own = cav[cav["PTNUM"] == int(row["id"])]
-        own = own.assign(time=own["years"], state=own["state"].astype(str), known=own["firstobs"])
-        paths = every_path(own, fit, death="4")
-        look = (own["time"] - row["time"]).abs().argmin()
-        best = max(paths, key=paths.get)
-        assert list(best) == list(decoded.loc[decoded["id"] == row["id"], "state"])
-        assert paths[best] > 1.5 * max(p for path, p in paths.items() if path[look] == row["state"])
-    assert agreed >= 9
-
-
-@pytest.mark.filterwarnings("ignore::markovstate.MarkovStateWarning")
-def test_two_tests_reach_a_higher_maximum_than_the_reference(check, shared):
-    """msm 1.7 itself reaches 3341.907 from the starting values in benchmarks/msm.R."""
-    case = CASES["prism2-two-tests"]
-    fit = check.fit_case(case, shared / "data")
-    assert -2 * fit.loglik == pytest.approx(3341.907, abs=1e-3)
-    assert -2 * fit.loglik < case["minus2loglik"]
-    errors = case | {"expect": [each for each in case["expect"] if each["call"] == "misreadings"]}
-    del errors["minus2loglik"]
-    assert list(check.differences(errors, shared / "data")) == []
+    assert list(check.differences(CASES[name], shared / "data")) == []
