@@ -1,34 +1,42 @@
 """`read_panel`: one row is one look at a person."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..arrays import Array, following, preceding, run_starts
 from ..errors import DataError, ModelError, quoted, unknown
 from ..histories import LAST, NO_STATE, UNWATCHED, WATCHED, Histories, Records, yes_or_no
+from ..keywords import checked_keywords
 from ..labels import as_list, heading_key, label, natural_order
 from ..notes import caution
-from .categories import in_order, read_covariates, read_ids, read_states, warn_of_single_ids
-from .dates import read_times, timestamp, warn_of_far_dates
-from .header import Wanted
-from .options import Options
-from .table import Table, read_table
+from .sources.header import Wanted
+from .sources.options import Options, Sources, Words
+from .sources.table import Table, read_table
+from .values.categories import in_order, read_covariates, read_ids, read_states, warn_of_single_ids
+from .values.dates import read_times, timestamp, warn_of_far_dates
 
+States = str | int | Sequence[str | int]
+Codes = Mapping[str, States] | Mapping[int, States]
 _GAP_HEADINGS = ("gap", "interval", "duration", "dt", "deltat", "lag")
 
 
+@checked_keywords
 def read_panel(
-    source: Any,
+    source: Sources,
     *,
     id: str | None = None,
     time: str | None = None,
     state: str | None = None,
-    exact: Any = (),
-    uncertain: Mapping[Any, Any] | None = None,
+    exact: States = (),
+    uncertain: Codes | None = None,
     timed: str | None = None,
-    **options: Any,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    vocabulary: Words | None = None,
+    skip_unreadable: bool = False,
+    keep_case: bool = False,
 ) -> Histories:
     """Read looks at people, between which moves are unseen. One row is one look.
 
@@ -45,9 +53,8 @@ def read_panel(
     timed : str, optional
         A yes/no column for mixed data. Yes means that the person stayed in the previous row's
         state until this row's time.
-    **options
-        `date_order`, `decimal`, `encoding`, `vocabulary`, `skip_unreadable` and `keep_case`, as
-        for `read_visits`.
+    date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case
+        As for `read_visits`.
 
     Returns
     -------
@@ -55,9 +62,9 @@ def read_panel(
         Other columns ride along as covariates. A value holds until the person's next row.
     """
     names = {"id": id, "time": time, "state": state} | ({"timed": timed} if timed else {})
-    settings = Options.of(options)
+    options = Options(date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case)
     table = read_table(
-        source, Wanted(names, [[role] for role in names], settings.vocabulary), settings
+        source, Wanted(names, [[role] for role in names], options.vocabulary), options
     )
     (person,), ids = read_ids([table])
     found, dated = read_times(table, "time")
@@ -65,7 +72,7 @@ def read_panel(
     table.set_aside("with no time", np.isnan(times))
     column = table.columns[table.roles["state"]]
     has_signs = column.where(lambda text: text.strip("()") == "+").any()
-    column = column.without(settings.vocabulary.missing) if has_signs else table.column("state")
+    column = column.without(options.vocabulary.missing) if has_signs else table.column("state")
     if column.blank[table.kept].all():
         raise DataError(
             f"column {quoted(table.roles['state'])} is empty. Name the states' column with state=."
@@ -130,13 +137,15 @@ def read_panel(
     return Histories(records, table.notes, table.reading)
 
 
-def _state(name: Any, labels: list[str]) -> str:
+def _state(name: str | int, labels: list[str]) -> str:
     if label(name) not in labels:
         raise DataError(f"In exact=: {unknown('state', label(name), labels)}")
     return label(name)
 
 
-def _uncertain(uncertain: Mapping[Any, Any] | None) -> dict[str, tuple[str, ...]]:
+def _uncertain(
+    uncertain: Codes | None,
+) -> dict[str, tuple[str, ...]]:
     if not isinstance(uncertain, Mapping | None):
         raise ModelError('uncertain= maps each code to its states, as in {"99": ["2", "3"]}.')
     codes = {

@@ -1,7 +1,7 @@
 """The table of people that goes with a register."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,18 @@ import pandas as pd
 from ..arrays import Array, run_starts
 from ..errors import DataError, quoted, unknown
 from ..notes import Note
-from .ages import read_ages
-from .categories import in_order, read_covariates
-from .dates import read_dates, timestamp
-from .header import Wanted
 from .schemes import Visits
-from .table import Table, read_table
+from .sources.header import Wanted
+from .sources.options import Sources
+from .sources.table import Table, read_table
+from .values.ages import read_ages
+from .values.categories import in_order, read_covariates
+from .values.dates import read_dates, timestamp
 
 _ROLES = ("id", "entry", "exit", "age", "age_unit", "birth")
 
 
-def read_people(source: Any, register: Table, age: str | None) -> Table:
+def read_people(source: Sources, register: Table, age: str | None) -> Table:
     """Its id column has the register's heading, or any that is recognised."""
     vocabulary = register.options.vocabulary
     vocabulary.prefer("id", register.roles["id"])
@@ -54,12 +55,8 @@ class People:
             role: np.floor(d) for role, d in read_dates(table, "entry", "exit", "birth").items()
         }
         if "entry" in days and "exit" in days:
-            table.refuse(
-                table.roles["exit"],
-                days["exit"] < days["entry"],
-                "is before the entry",
-                "Correct one of them.",
-            )
+            early = days["exit"] < days["entry"]
+            table.refuse(table.roles["exit"], early, "is before the entry", "Correct one of them.")
         ages, covariates = read_ages(table, days, "entry"), read_covariates(table, _ROLES)
         whole = pd.concat(
             [covariates, pd.DataFrame(days | {"age": ages}, index=covariates.index)],
@@ -110,12 +107,8 @@ class People:
                 f"is before the entry of patient {quoted(ids[who])}, "
                 f"{timestamp(self.entry[who]):%Y-%m-%d}"
             )
-            register.refuse(
-                register.roles["date"],
-                early,
-                problem,
-                "Correct the date or the entry, or remove the visit.",
-            )
+            advice = "Correct the date or the entry, or remove the visit."
+            register.refuse(register.roles["date"], early, problem, advice)
         visited = np.bincount(person[register.kept], minlength=len(ids)) > 0
         if scheme == "timika":
             self._note(

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, following, latest, run_starts
 from ..histories import NO_STATE
 from ..labels import SPECIES
-from .results import CLEAR, MIX, UNKNOWN
+from .values.results import CLEAR, MIX, UNKNOWN
 
 U, C, A = range(3)
 NO_VISIT = -1
@@ -64,26 +64,11 @@ def stays_of(
         return at_visits
 
     between = Stays(person, stop, until, np.full(len(person), A), then, index, species_then)
-    waits_until, found, found_species = (
-        end.copy(),
-        np.full(len(end), NO_STATE),
-        np.full(len(end), CLEAR),
-    )
-    waits_until[person[first]], found[person[first]], found_species[person[first]] = (
-        day[first],
-        state[first],
-        result[first],
-    )
-    everyone = np.arange(len(end))
-    before = Stays(
-        everyone,
-        entry,
-        waits_until,
-        np.full(len(end), A),
-        found,
-        np.full(len(end), NO_VISIT),
-        found_species,
-    )
+    waits_until, who = end.copy(), person[first]
+    found, found_species = np.full(len(end), NO_STATE), np.full(len(end), CLEAR)
+    waits_until[who], found[who], found_species[who] = day[first], state[first], result[first]
+    in_a, no_visit = np.full(len(end), A), np.full(len(end), NO_VISIT)
+    before = Stays(np.arange(len(end)), entry, waits_until, in_a, found, no_visit, found_species)
     kept = np.flatnonzero(
         np.concatenate([entry < waits_until, np.ones(len(person), bool), clears & (until > stop)])
     )

@@ -1,24 +1,24 @@
 """`read_sojourns`: one row is one stay."""
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Array, preceding, run_starts
 from ..errors import DataError, ModelError
 from ..histories import NO_STATE, WATCHED, Histories, Records
+from ..keywords import checked_keywords
 from ..labels import SPECIES
-from .categories import in_order, read_covariates, read_ids, read_states
-from .dates import read_times, timestamp, warn_of_far_dates
-from .header import Wanted
-from .numbers import read_numbers
-from .options import Options
-from .results import species_names
-from .table import Table, read_table
+from .sources.header import Wanted
+from .sources.options import Options, Sources, Words
+from .sources.table import Table, read_table
+from .values.categories import in_order, read_covariates, read_ids, read_states
+from .values.dates import read_times, timestamp, warn_of_far_dates
+from .values.numbers import read_numbers
+from .values.results import species_names
 
 
+@checked_keywords
 def read_sojourns(
-    source: Any,
+    source: Sources,
     *,
     id: str | None = None,
     from_state: str | None = None,
@@ -26,7 +26,12 @@ def read_sojourns(
     duration: str | None = None,
     start: str | None = None,
     stop: str | None = None,
-    **options: Any,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    vocabulary: Words | None = None,
+    skip_unreadable: bool = False,
+    keep_case: bool = False,
 ) -> Histories:
     """Read stays whose lengths are known. One row is one stay.
 
@@ -39,9 +44,8 @@ def read_sojourns(
         An empty `to_state` is a censored stay, which counts as time at risk.
     duration, start, stop : str, optional
         Each stay's length, or the times or dates at which it starts and stops.
-    **options
-        `date_order`, `decimal`, `encoding`, `vocabulary`, `skip_unreadable` and `keep_case`, as
-        for `read_visits`.
+    date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case
+        As for `read_visits`.
 
     Returns
     -------
@@ -53,9 +57,9 @@ def read_sojourns(
         raise ModelError("Give duration=, or start= and stop=, not both.")
     names = {"id": id, "from_state": from_state, "to_state": to_state, "duration": duration}
     names |= {"start": start, "species": None} | ({"stop": stop} if duration is None else {})
-    settings = Options.of(options)
+    options = Options(date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case)
     required = [["from_state"], ["to_state"], ["duration", "stop"]]
-    table = read_table(source, Wanted(names, required, settings.vocabulary), settings)
+    table = read_table(source, Wanted(names, required, options.vocabulary), options)
     if duration is not None and start is None:
         table.roles.pop("start", None)
     count = len(table.kept)
@@ -127,19 +131,11 @@ def _times(table: Table) -> tuple[Array, Array, bool]:
     ends = times["stop"] if "stop" in times else begins + read_numbers(table, "duration")
     table.set_aside("with no duration", np.isnan(ends - begins))
     if "stop" in times:
-        table.refuse(
-            table.roles["stop"],
-            ends < begins,
-            "is before the start",
-            "A duration cannot be negative: correct it.",
-        )
+        advice = "A duration cannot be negative: correct it."
+        table.refuse(table.roles["stop"], ends < begins, "is before the start", advice)
     else:
-        table.refuse(
-            table.roles["duration"],
-            ends < begins,
-            "is a negative duration",
-            "Correct it, or remove the row.",
-        )
+        advice = "Correct it, or remove the row."
+        table.refuse(table.roles["duration"], ends < begins, "is a negative duration", advice)
     if dated:
         warn_of_far_dates(table, begins)
     return begins, ends, dated

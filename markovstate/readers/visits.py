@@ -1,8 +1,8 @@
 """`read_visits`: one row is one malaria test at a clinic."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,34 +10,41 @@ import pandas as pd
 from ..arrays import Array, following, run_starts
 from ..errors import ModelError, amount, one_of, quoted
 from ..histories import WATCHED, Histories, Records, Register
+from ..keywords import checked_keywords
 from ..labels import APARASITAEMIC, CONFIRMED, SPECIES, UNDETECTED, find_heading
 from ..notes import Note
 from . import schemes
-from .ages import age_groups, read_ages
-from .categories import in_order, read_covariates, read_ids, warn_of_single_ids
-from .dates import parse_date, read_dates, timestamp, warn_of_far_dates
-from .header import SPECIES_FLAGS, Wanted
-from .options import Options
 from .people import People, read_people
-from .results import CLEAR, read_results
-from .table import Table, read_table
+from .sources.header import SPECIES_FLAGS, Wanted
+from .sources.options import Options, Sources, Words
+from .sources.table import Table, read_table
+from .values.ages import age_groups, read_ages
+from .values.categories import in_order, read_covariates, read_ids, warn_of_single_ids
+from .values.dates import parse_date, read_dates, timestamp, warn_of_far_dates
+from .values.results import CLEAR, read_results
 
 
+@checked_keywords
 def read_visits(
-    source: Any,
+    source: Sources,
     *,
     id: str | None = None,
     date: str | None = None,
     result: str | None = None,
     age: str | None = None,
     species: str | None = None,
-    people: Any = None,
+    people: Sources | None = None,
     scheme: str = "timika",
     window: float = 14,
-    study_end: Any = None,
+    study_end: str | datetime.date | None = None,
     aparasitaemic_at: str = "window",
-    age_breaks: Sequence[float] = (24,),
-    **options: Any,
+    age_breaks: float | Sequence[float] = (24,),
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    vocabulary: Words | None = None,
+    skip_unreadable: bool = False,
+    keep_case: bool = False,
 ) -> Histories:
     """Read a clinic's register. One row is one malaria test.
 
@@ -63,13 +70,15 @@ def read_visits(
         Under "timika", when the move to A that follows a last visit is dated.
     age_breaks : list of float
         The ages at which a new `age_group` starts.
-    **options
-        - `date_order`: "dmy", "mdy" or "ymd", where the dates fit more than one.
-        - `decimal`: "." or ",", where "1,234" could be either.
-        - `encoding`: of a text file, where it is not found.
-        - `vocabulary`: more words, as in ``{"sehat": "negative", "Kode": "id"}``.
-        - `skip_unreadable`: set rows with an unreadable value aside, with a note.
-        - `keep_case`: keep ids and categories that differ only in letter case apart.
+    date_order, decimal, encoding : str, optional
+        "dmy", "mdy" or "ymd", where the dates fit more than one; "." or ",", where "1,234" could
+        be either; a text file's encoding, where it is not found.
+    vocabulary : dict, optional
+        More words, as in ``{"sehat": "negative", "Kode": "id"}``.
+    skip_unreadable : bool
+        Set rows with an unreadable value aside, with a note.
+    keep_case : bool
+        Keep ids and categories that differ only in letter case apart.
 
     Returns
     -------
@@ -80,12 +89,13 @@ def read_visits(
     one_of("choice of aparasitaemic_at", aparasitaemic_at, ("window", "study_end"))
     if scheme == "recurrent" and aparasitaemic_at != "window":
         raise ModelError('aparasitaemic_at="study_end" belongs to scheme="timika" alone.')
-    window, settings = amount("window", window), Options.of(options)
+    window = amount("window", window)
+    options = Options(date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case)
     names = {"id": id, "date": date, "result": result, "species": species, "age": age}
     names |= dict.fromkeys(["age_unit", "birth", *SPECIES_FLAGS])
     required = [["id"], ["date"], ["result", "species", *SPECIES_FLAGS]]
     optional = [] if people is None else ["age"]
-    table = read_table(source, Wanted(names, required, settings.vocabulary, optional), settings)
+    table = read_table(source, Wanted(names, required, options.vocabulary, optional), options)
     roster = None if people is None else read_people(people, table, age)
     persons, ids = read_ids([table] if roster is None else [table, roster])
     person = persons[0]
@@ -157,13 +167,8 @@ def read_visits(
             int(run_starts(visits.person).sum()),
         ),
     )
-    table.reading.append(
-        (
-            "Follow-up",
-            f"{scheme} scheme, {window:g}-day window, to {timestamp(end.max()):%Y-%m-%d} at the "
-            "latest",
-        )
-    )
+    until = f"to {timestamp(end.max()):%Y-%m-%d} at the latest"
+    table.reading.append(("Follow-up", f"{scheme} scheme, {window:g}-day window, {until}"))
     notes = table.notes + (roster.notes if roster else [])
     return Histories(
         _whole_stays(records), notes, table.reading + (roster.reading if roster else [])
@@ -188,7 +193,7 @@ def _visits(
 
 
 def _end_of_follow_up(
-    table: Table, cohort: People, person: Array, day: Array, study_end: Any, ids: Array
+    table: Table, cohort: People, person: Array, day: Array, study_end: object, ids: Array
 ) -> Array:
     end = cohort.exit
     if study_end is not None:
@@ -204,12 +209,8 @@ def _end_of_follow_up(
             f"is after the end of follow-up of patient {quoted(ids[who])}, "
             f"{timestamp(end[who]):%Y-%m-%d}"
         )
-        table.refuse(
-            table.roles["date"],
-            late,
-            problem,
-            "Correct the date, the exit or study_end=, or remove the visit.",
-        )
+        advice = "Correct the date, the exit or study_end=, or remove the visit."
+        table.refuse(table.roles["date"], late, problem, advice)
     return end
 
 

@@ -16,8 +16,8 @@ from ..estimation.result import Fit, study_of
 from ..estimation.selection import categories
 from ..histories import Histories, records_of
 from ..labels import APARASITAEMIC, CONFIRMED, UNDETECTED, as_list, heading_key
+from ..readers.sources.vocabulary import Vocabulary
 from ..readers.visits import read_visits
-from ..readers.vocabulary import Vocabulary
 
 DAYS = (30, 90, 180)
 HEADLINE_DAY, YEAR = 90, 365

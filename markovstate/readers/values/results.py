@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import listing, quoted
-from ..labels import SPECIES, label
-from .columns import Column
-from .header import SPECIES_FLAGS
-from .table import Table
-from .vocabulary import NEGATIVE, POSITIVE
+from ...arrays import Array
+from ...errors import listing, quoted
+from ...labels import SPECIES, label
+from ..sources.columns import Column
+from ..sources.header import SPECIES_FLAGS
+from ..sources.table import Table
+from ..sources.vocabulary import NEGATIVE, POSITIVE
 
 # A result is a position in SPECIES, or one of these.
 CLEAR, NO_RESULT, _UNREAD = -1, -2, -3

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, distinct
-from ..errors import quoted
-from ..labels import label, natural_order
-from ..notes import Note, caution
-from .columns import Column, objects
+from ...arrays import Array, distinct
+from ...errors import quoted
+from ...labels import label, natural_order
+from ...notes import Note, caution
+from ..sources.columns import Column, objects
+from ..sources.table import Table
 from .numbers import decimal_mark, number, numbers_in
-from .table import Table
 
 _LOST = "\0"  # stands for an id whose last digits are gone
 _FORMATTED = re.compile(r"\d+[.,]0{1,2}|\d(\.\d+)?E\+\d\d|\d\.\d+e\+\d\d")

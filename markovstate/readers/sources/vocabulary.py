@@ -8,8 +8,8 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from ..errors import ModelError, unknown
-from ..labels import SPECIES, heading_key, label
+from ...errors import ModelError, unknown
+from ...labels import SPECIES, heading_key, label
 
 NEGATIVE, POSITIVE, MISSING = "negative", "positive", "missing"
 

@@ -7,15 +7,15 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..errors import DataError, quoted
+from ...arrays import Array
+from ...errors import DataError, quoted
 from . import text
 from .columns import Column, objects
+from .options import Sources
 
 MAX_BYTES = 1_000_000_000  # of a file, and of a workbook once unpacked
 MAX_CELLS = 200_000_000
@@ -38,7 +38,7 @@ class Grid:
 
 
 def grids_of(
-    source: Any, encoding: str | None, score: Callable[[Sequence[str]], int]
+    source: Sources, encoding: str | None, score: Callable[[Sequence[str]], int]
 ) -> Iterator[Grid]:
     """`score` counts the known headings in a row."""
     sources = source if isinstance(source, list | tuple) else [source]

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..errors import DataError, counted, quoted
-from ..notes import caution
-from .columns import Column
+from ...arrays import Array
+from ...errors import DataError, counted, quoted
+from ...notes import caution
+from ..sources.columns import Column
+from ..sources.options import DATE_ORDERS
+from ..sources.table import Table
 from .numbers import number, numbers_in, read_numbers
-from .options import DATE_ORDERS
-from .table import Table
 
 EPOCH = datetime.datetime(1970, 1, 1)
 _SERIAL_EPOCH = 25569  # Excel's number for 1970-01-01
@@ -133,12 +133,8 @@ def read_dates(table: Table, *roles: str) -> dict[str, Array]:
         table.unreadable(table.roles[role], np.isnan(days) & ~column.blank, "a date", advice)
         if read:
             first, last = (timestamp(f(days[table.kept])) for f in (np.nanmin, np.nanmax))
-            table.reading.append(
-                (
-                    "Dates",
-                    f"{quoted(table.roles[role])} read {how}: {first:%Y-%m-%d} to {last:%Y-%m-%d}",
-                )
-            )
+            span = f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"
+            table.reading.append(("Dates", f"{quoted(table.roles[role])} read {how}: {span}"))
         _warn_of_swaps(table, role, parsed[role], orders[0])
     if len(orders) > 1:
         heading = next(

@@ -10,7 +10,7 @@ from itertools import islice
 
 import pandas as pd
 
-from ..errors import DataError, quoted
+from ...errors import DataError, quoted
 from .columns import Column
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

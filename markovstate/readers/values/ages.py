@@ -3,17 +3,17 @@
 import itertools
 import math
 import re
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..errors import ModelError, amount, quoted
-from ..labels import as_list
+from ...arrays import Array
+from ...errors import ModelError, amount, quoted
+from ...labels import as_list
+from ..sources.table import Table
+from ..sources.vocabulary import word_key
 from .numbers import number
-from .table import Table
-from .vocabulary import word_key
 
 _PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
 _OLDEST = 130
@@ -39,11 +39,8 @@ def read_ages(table: Table, days: dict[str, Array], on: str) -> Array | None:
 
 
 def _written(table: Table) -> Array:
-    heading, column, units = (
-        table.roles["age"],
-        table.column("age"),
-        table.options.vocabulary.age_units,
-    )
+    heading, column = table.roles["age"], table.column("age")
+    units = table.options.vocabulary.age_units
     named = {units[word] for word in re.findall(r"[a-z]{2,}", heading.casefold()) if word in units}
     unit = named.pop() if len(named) == 1 else "years"
     per_year = np.full(len(column.codes), float(_PER_YEAR[unit]))
@@ -65,7 +62,7 @@ def _written(table: Table) -> Array:
     return ages
 
 
-def _with_units(cell: Any, units: dict[str, str]) -> float:
+def _with_units(cell: object, units: dict[str, str]) -> float:
     """Years from "6 bln" or "2 th 3 bln"."""
     text = str(cell).casefold()
     if re.fullmatch(r"< ?1( ?[^\W\d]+)?", text):
@@ -79,7 +76,7 @@ def _with_units(cell: Any, units: dict[str, str]) -> float:
     )
 
 
-def age_groups(ages: Array, breaks: Any) -> pd.Categorical:
+def age_groups(ages: Array, breaks: float | Sequence[float]) -> pd.Categorical:
     """Such as "under 5", "5 to 9" and "10 and over"."""
     edges = [amount("Each of age_breaks", each) for each in as_list(breaks)]
     if (np.diff(edges) <= 0).any():

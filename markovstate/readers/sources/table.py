@@ -1,18 +1,17 @@
 """One table from all the grids of a source, with a record of how it was read."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import DataError, counted, listing, quoted
-from ..labels import find_heading, heading_key, label
-from ..notes import Note, Places, caution
+from ...arrays import Array
+from ...errors import DataError, counted, listing, quoted
+from ...labels import find_heading, heading_key, label
+from ...notes import Note, Places, caution
 from .columns import Column
 from .grids import Grid, grids_of
 from .header import Wanted, distinct_headings, header_of
-from .options import Options
+from .options import Options, Sources
 
 
 class ColumnsLacking(DataError):
@@ -68,7 +67,7 @@ class Table:
         self.set_aside(f"as column {quoted(heading)} is unreadable", rows)
 
 
-def read_table(source: Any, wanted: Wanted, options: Options) -> Table:
+def read_table(source: Sources, wanted: Wanted, options: Options) -> Table:
     """Read every file and sheet that has the wanted columns, as one table."""
     grids = list(grids_of(source, options.encoding, wanted.score))
     found = [(grid, *header_of(grid, wanted)) for grid in grids]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import markovstate as ms
 from markovstate.files import csv_text, write_whole
-from markovstate.readers import grids
+from markovstate.readers.sources import grids
 
 CLEAN = ms.timika.visits()[:200].drop(columns="sex")
 DATES = pd.to_datetime(CLEAN["date"])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from ..errors import DataError, listing, quoted, unknown
-from ..labels import SPECIES, find_heading, label
+from ...errors import DataError, listing, quoted, unknown
+from ...labels import SPECIES, find_heading, label
 from .columns import tidy
 from .grids import Grid
 from .text import HEAD_ROWS

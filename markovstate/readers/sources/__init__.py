@@ -1,0 +1,1 @@
+"""From bytes to grids of cells, and from those to one table."""

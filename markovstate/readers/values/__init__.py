@@ -1,0 +1,1 @@
+"""From a column of cells to dates, numbers, ages, ids, states and results."""
