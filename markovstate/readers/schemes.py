@@ -88,3 +88,10 @@ def previous_species(visits: Visits, stays: Stays) -> Array:
     is_own = (positive >= 0) & (visits.person[positive] == visits.person)
     by_visit = np.append(np.where(is_own, visits.result[positive], NO_SPECIES), NO_SPECIES)
     return by_visit[stays.visit[latest(run_starts(stays.person, stays.state))]]
+
+
+def episodes(person: Array, is_confirmed: Array) -> Array:
+    """How many stays in C each row's person has begun, up to and with that row."""
+    begins = is_confirmed & run_starts(person, is_confirmed)
+    total = np.cumsum(begins)
+    return total - (total - begins)[latest(run_starts(person))]

@@ -11,7 +11,7 @@ from ..arrays import Array, following, run_starts
 from ..errors import ModelError, amount, one_of, quoted
 from ..histories import WATCHED, Histories, Records, Register
 from ..keywords import checked_keywords
-from ..labels import APARASITAEMIC, CONFIRMED, SPECIES, UNDETECTED, find_heading
+from ..labels import APARASITAEMIC, CONFIRMED, SPECIES, UNDETECTED, find_heading, heading_key
 from ..notes import Note
 from . import schemes
 from .people import People, read_people
@@ -83,7 +83,8 @@ def read_visits(
     Returns
     -------
     Histories
-        With `species`, `previous_species`, `age_group` and the other columns as covariates.
+        With `species`, `previous_species`, `episode_number`, `age_group` and the other columns
+        as covariates.
     """
     one_of("scheme", scheme, ("timika", "recurrent"))
     one_of("choice of aparasitaemic_at", aparasitaemic_at, ("window", "study_end"))
@@ -170,9 +171,11 @@ def read_visits(
     until = f"to {timestamp(end.max()):%Y-%m-%d} at the latest"
     table.reading.append(("Follow-up", f"{scheme} scheme, {window:g}-day window, {until}"))
     notes = table.notes + (roster.notes if roster else [])
-    return Histories(
-        _whole_stays(records), notes, table.reading + (roster.reading if roster else [])
-    )
+    records = _whole_stays(records)
+    if not any(heading_key(name) == "episodenumber" for name in records.covariates):
+        is_confirmed = np.array(records.labels)[records.state] == CONFIRMED
+        records.covariates["episode_number"] = schemes.episodes(records.person, is_confirmed)
+    return Histories(records, notes, table.reading + (roster.reading if roster else []))
 
 
 def _visits(

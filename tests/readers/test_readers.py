@@ -77,6 +77,16 @@ def test_same_day_tests_species_and_previous_species():
     ]
 
 
+def test_episodes_are_counted_unless_the_file_counts_them():
+    table = visits((1, 10, "Pf"), (1, 15, "Pv"), (1, 40, "Pf"), (2, 0, "negative"), (2, 3, "Pv"))
+    people = pd.DataFrame({"id": [1, 2], "entry": day(0), "exit": [day(60), day(10)]})
+    frame = ms.read_visits(table, people=people, scheme="recurrent").to_frame()
+    assert "".join(frame["from_state"]) == "ACCACAUC"
+    assert frame["episode_number"].tolist() == [0, 1, 1, 1, 2, 2, 0, 1]
+    own = ms.read_visits(table.assign(**{"Episode number": 7})).to_frame()
+    assert "episode_number" not in own and set(own["Episode number"]) == {7}
+
+
 def test_people_start_in_a_at_entry_even_with_no_visit():
     people = pd.DataFrame(
         {"id": [1, 2], "entry": day(0), "exit": [day(50), day(30)], "age": [4, 12]}
