@@ -37,8 +37,7 @@ READING |= {"skip_unreadable": False, "keep_case": False}
 STATES = {"confirmed": "C", "cured": "A"}
 REGISTER = dict.fromkeys(["id", "date", "result", "age", "species", "people", "study_end"])
 REGISTER |= {"window": 14, "aparasitaemic_at": "window", "age_breaks": (24,)}
-# Only these mean every name by `**`: a model's parameters.
-OPEN_ENDED = ("parameters", "changes")
+OPEN_ENDED = "changes"  # the one `**` that stays: the names in a user's own equations
 
 
 def released(section):
@@ -69,7 +68,7 @@ def written(name, value):
     bare = [
         each.replace(annotation=Parameter.empty)
         for each in inspect.signature(value).parameters.values()
-        if each.kind != Parameter.VAR_KEYWORD or each.name in OPEN_ENDED
+        if each.kind != Parameter.VAR_KEYWORD or each.name == OPEN_ENDED
     ]
     return f"{name}{inspect.Signature(bare)}"
 

@@ -1,9 +1,9 @@
 """`Compartments`: any compartmental model of transmission, at some parameters."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,11 @@ from ..controls import Control, prevention
 from ..errors import ModelError, amount, listing, one_of
 from ..labels import as_list
 from . import dynamics, stability
-from .system import System
+from .system import System, Term, Terms
+
+Name: TypeAlias = str | sympy.Symbol
+Values: TypeAlias = Mapping[str, float] | Mapping[sympy.Symbol, float]
+Numbers = float | Iterable[float]
 
 _ASSUMPTION = (
     "κ is the ratio of the force of infection at equilibrium in {}, and assumes that it "
@@ -52,43 +56,31 @@ class Compartments:
 
     def __init__(
         self,
-        equations: Mapping[Any, Any],
+        equations: Terms,
         *,
-        infected: Any,
-        new_infections: Mapping[Any, Any],
-        parameters: Mapping[Any, float],
-        force_of_infection: Any = None,
-        start: Mapping[Any, float] | None = None,
-        disease_free: Mapping[Any, Any] | None = None,
-        derived: Mapping[str, Any] | None = None,
-        meanings: Mapping[Any, str] | None = None,
+        infected: sympy.Symbol | Iterable[sympy.Symbol],
+        new_infections: Terms,
+        parameters: Values,
+        force_of_infection: Term | None = None,
+        start: Values | None = None,
+        disease_free: Terms | None = None,
+        derived: Mapping[str, Term] | None = None,
+        meanings: Mapping[str, str] | Mapping[sympy.Symbol, str] | None = None,
         name: str = "the model",
         source: str = "",
         unit: str = "time unit",
     ):
-        self._system = system = System(
-            equations,
-            as_list(infected),
-            new_infections,
-            force_of_infection,
-            disease_free,
-            derived or {},
-        )
+        parts = as_list(infected), new_infections, force_of_infection, disease_free, derived or {}
+        self._system = system = System(equations, *parts)
         self._names = [str(symbol) for symbol in system.parameters]
         self._meanings = {str(key): text for key, text in (meanings or {}).items()}
         self.name, self.source, self.unit = name, source, unit
-        self._values = _filled(
-            np.full(len(self._names), np.nan), parameters, self._names, "parameter"
-        )
-        if np.isnan(self._values).any():
-            raise ModelError(
-                f"parameters= lacks {listing(np.array(self._names)[np.isnan(self._values)])}."
-            )
-        self._start = (
-            None
-            if start is None
-            else _filled(np.zeros(len(system.states)), start, self.compartments, "compartment")
-        )
+        unset = np.full(len(self._names), np.nan)
+        self._values = _filled(unset, parameters, self._names, "parameter")
+        if lacking := list(np.array(self._names)[np.isnan(self._values)]):
+            raise ModelError(f"parameters= lacks {listing(lacking)}.")
+        empty, names = np.zeros(len(system.states)), self.compartments
+        self._start = None if start is None else _filled(empty, start, names, "compartment")
 
     @property
     def compartments(self) -> list[str]:
@@ -124,7 +116,7 @@ class Compartments:
                 return root
         raise ModelError("SymPy finds no closed form for this R0. r0() gives its value.")
 
-    def solve(self, times: Any, start: Mapping[Any, float] | None = None) -> pd.DataFrame:
+    def solve(self, times: Numbers, start: Values | None = None) -> pd.DataFrame:
         """The trajectory from time 0.
 
         Parameters
@@ -143,10 +135,8 @@ class Compartments:
                 "This model has no starting point. Give start=, a value for each compartment."
             )
         usual = np.zeros(len(self.compartments)) if self._start is None else self._start
-        first, times = (
-            _filled(usual, start or {}, self.compartments, "compartment"),
-            checked_times(times),
-        )
+        first = _filled(usual, start or {}, self.compartments, "compartment")
+        times = checked_times(times)
         path = dynamics.trajectory(self._system, self._values, first, times)
         table = pd.DataFrame({"time": times} | dict(zip(self.compartments, path.T, strict=True)))
         return table.assign(
@@ -200,33 +190,22 @@ class Compartments:
         """
         if self.r0() == 0:
             raise ModelError("R0 is 0, so it has no relative change.")
-        nudge = 1e-5
-        up, down = (
-            np.log(
-                [
-                    dynamics.r0(self._system, self._values * np.exp(row))
-                    for row in sign * nudge * np.eye(len(self._names))
-                ]
-            )
-            for sign in (1, -1)
-        )
-        table = {
-            "parameter": self._names,
-            "meaning": [self._meanings.get(name, "") for name in self._names],
-        }
-        return pd.DataFrame(
-            table
-            | {"value": self._values, "estimate": np.round((up - down) / (2 * nudge), 9) + 0.0}
-        )
+        nudge, system = 1e-5, self._system
+        factors = np.exp(nudge * np.eye(len(self._names)))
+        up = np.log([dynamics.r0(system, self._values * row) for row in factors])
+        down = np.log([dynamics.r0(system, self._values / row) for row in factors])
+        meanings = [self._meanings.get(name, "") for name in self._names]
+        table = pd.DataFrame({"parameter": self._names, "meaning": meanings, "value": self._values})
+        return table.assign(estimate=np.round((up - down) / (2 * nudge), 9) + 0.0)
 
-    def threshold(self, parameter: Any) -> float:
+    def threshold(self, parameter: Name) -> float:
         """The value of one parameter at which R0 = 1. Of several, the nearest."""
         name = self._name(parameter)
         return stability.threshold(
             lambda v: self.with_parameters(**{name: v}).r0(), self.parameters[name], name
         )
 
-    def direction(self, parameter: Any) -> stability.Direction:
+    def direction(self, parameter: Name) -> stability.Direction:
         """Whether the bifurcation at R0 = 1 is forward or backward, as one parameter varies.
 
         Returns
@@ -238,7 +217,7 @@ class Compartments:
         critical = self.with_parameters(**{name: self.threshold(name)})
         return stability.direction(self._system, critical._values, self._names.index(name))
 
-    def bifurcation(self, parameter: Any, values: Any) -> pd.DataFrame:
+    def bifurcation(self, parameter: Name, values: Numbers) -> pd.DataFrame:
         """The equilibria at each value of a parameter.
 
         Returns
@@ -251,20 +230,14 @@ class Compartments:
         for value in as_list(values):
             model = self.with_parameters(**{name: value})
             table = model.equilibria().drop(columns="eigenvalues")
-            tables.append(
-                pd.concat(
-                    [pd.DataFrame({name: float(value), "r0": model.r0()}, table.index), table],
-                    axis=1,
-                )
-            )
+            keys = pd.DataFrame({name: float(value), "r0": model.r0()}, table.index)
+            tables.append(pd.concat([keys, table], axis=1))
         if not tables:
             raise ModelError(f"Give at least one value of {name}.")
         try:
             found = self.direction(name)
-            direction, note = (
-                found.direction,
-                f"R0 = 1 at {name} = {found.threshold:.7g}: a = {found.a:.4g}, b = {found.b:.4g}.",
-            )
+            direction, where = found.direction, f"{name} = {found.threshold:.7g}"
+            note = f"R0 = 1 at {where}: a = {found.a:.4g}, b = {found.b:.4g}."
         except ModelError as error:
             direction, note = "none", str(error)
         return answer(pd.concat(tables).assign(direction=direction), [note])
@@ -302,9 +275,8 @@ class Compartments:
             raise ModelError(
                 "After this change the model settles at no equilibrium, so there is no ratio."
             )
-        kappa = system.force_of_infection(ends[0], after._values) / system.force_of_infection(
-            before, self._values
-        )
+        force = system.force_of_infection
+        kappa = force(ends[0], after._values) / force(before, self._values)
         plain = prevention(float(kappa), recovery=False)
         name = ", ".join(f"{key} = {value:g}" for key, value in changes.items()) or "no change"
         return replace(plain, name=name, source=_ASSUMPTION.format(self.source or self.name))
@@ -318,7 +290,7 @@ class Compartments:
             (kind, point, system.jacobian(point, values).astype(float)) for kind, point in points
         ]
 
-    def _name(self, parameter: Any) -> str:
+    def _name(self, parameter: Name) -> str:
         one_of("parameter", str(parameter), self._names)
         return str(parameter)
 
@@ -336,7 +308,7 @@ class Compartments:
         )
 
 
-def _filled(usual: Array, given: Mapping[Any, float], names: list[str], what: str) -> Array:
+def _filled(usual: Array, given: Values, names: list[str], what: str) -> Array:
     values = usual.copy()
     for key, value in given.items():
         one_of(what, str(key), names)

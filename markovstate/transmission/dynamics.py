@@ -23,11 +23,8 @@ def disease_free(system: System, values: Array) -> tuple[int, Array]:
     if len(valid) > 1:
         others = np.setdiff1d(np.arange(len(system.states)), system.infected)
         with np.errstate(all="ignore"):
-            valid = [
-                i
-                for i in valid
-                if is_stable(system.jacobian(points[i], values)[np.ix_(others, others)])
-            ]
+            block = np.ix_(others, others)
+            valid = [i for i in valid if is_stable(system.jacobian(points[i], values)[block])]
     if len(valid) != 1:
         raise ModelError(
             "At these parameters there is not one finite, non-negative disease-free point."
@@ -116,15 +113,11 @@ def endemic(system: System, values: Array) -> list[Array]:
                 if is_new and point.min() >= -1e-12 * size:
                     found.append(np.maximum(point, 0))
         if not any(is_stable(system.jacobian(point, values)) for point in [clear, *found]):
-            point_ = settled(
-                system, values, clear + 1e-3 * size * np.isin(np.arange(len(clear)), infected)
-            )
-            if (
-                point_ is not None
-                and point_[infected].max() > 1e-9 * size
-                and not any(np.allclose(point_, other) for other in found)
-            ):
-                found.append(point_)
+            seeded = clear + 1e-3 * size * np.isin(np.arange(len(clear)), infected)
+            end = settled(system, values, seeded)
+            is_new = end is not None and not any(np.allclose(end, other) for other in found)
+            if end is not None and is_new and end[infected].max() > 1e-9 * size:
+                found.append(end)
     return sorted(found, key=lambda point: point[infected].sum())
 
 

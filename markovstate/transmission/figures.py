@@ -1,25 +1,26 @@
 """Figures of a transmission model. Each takes `ax=` and returns the Figure."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..chain.structure import checked_times
 from ..errors import one_of
 from ..labels import as_list
 from ..plots.style import DASHES, colour, entry, finish, panels, plain, time_axis
-from .compartments import Compartments
+from .compartments import Compartments, Name, Numbers
 
 
 def plot_trajectories(
     model: Compartments,
-    times: Any,
-    parameter: Any = None,
-    values: Any = None,
+    times: Numbers,
+    parameter: Name | None = None,
+    values: Numbers | None = None,
     *,
-    compartments: Any = None,
-    ax: Any = None,
+    compartments: Name | Iterable[Name] | None = None,
+    ax: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
     """A panel for each compartment, with a curve for each value of a parameter.
 
@@ -53,19 +54,19 @@ def plot_trajectories(
     for own, compartment in zip(axes, chosen, strict=True):
         for number, (name, path) in enumerate(paths.items()):
             text = entry(name, f"R0 = {cases[name].r0():.3g}")
-            own.plot(
-                grid,
-                path[compartment],
-                color=colour(number),
-                linestyle=DASHES[number % len(DASHES)],
-                label=text,
-            )
+            dashes = DASHES[number % len(DASHES)]
+            own.plot(grid, path[compartment], color=colour(number), linestyle=dashes, label=text)
         finish(own, time_axis("Time", model.unit), plain(compartment), legend=own is axes[0])
     return picture
 
 
 def plot_bifurcation(
-    model: Compartments, parameter: Any, values: Any, compartment: Any = None, *, ax: Any = None
+    model: Compartments,
+    parameter: Name,
+    values: Numbers,
+    compartment: Name | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Figure:
     """The equilibria against a parameter: filled where stable, and open where not.
 
@@ -82,34 +83,22 @@ def plot_bifurcation(
     -------
     Figure
     """
-    name, compartment = (
-        str(parameter),
-        model.infected[0] if compartment is None else str(compartment),
-    )
+    name = str(parameter)
+    compartment = model.infected[0] if compartment is None else str(compartment)
     one_of("compartment", compartment, model.compartments)
     table, (picture, (axes,)) = model.bifurcation(name, values), panels(ax)
     for is_stable, rows in table.groupby("stable"):
         shade, text = colour(0 if is_stable else 1), "stable" if is_stable else "unstable"
-        axes.plot(
-            rows[name],
-            rows[compartment],
-            "o",
-            markersize=4,
-            color=shade,
-            markerfacecolor=shade if is_stable else "white",
-            label=text,
-        )
-    direction = table["direction"].iloc[0]
-    if (
-        direction != "none"
-        and table[name].min() <= (critical := model.threshold(name)) <= table[name].max()
-    ):
+        x, y, face = rows[name], rows[compartment], shade if is_stable else "white"
+        axes.plot(x, y, "o", markersize=4, color=shade, markerfacecolor=face, label=text)
+    direction, low, high = table["direction"].iloc[0], table[name].min(), table[name].max()
+    if direction != "none" and low <= (critical := model.threshold(name)) <= high:
         axes.axvline(critical, color="0.4", linestyle=":", label=f"R0 = 1 ({direction})")
     finish(axes, plain(name), f"{plain(compartment)} at equilibrium")
     return picture
 
 
-def plot_sensitivity(model: Compartments, *, ax: Any = None) -> Figure:
+def plot_sensitivity(model: Compartments, *, ax: Axes | None = None) -> Figure:
     """The sensitivity indices of R0, largest first.
 
     Parameters

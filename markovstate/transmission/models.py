@@ -1,104 +1,122 @@
-"""Four published models from Indonesia, as declarations."""
+"""Four published models from Indonesia. Each keyword's default is its published value."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from inspect import signature
+from typing import Annotated
 
 from sympy import symbols
 
+from ..keywords import checked_keywords
 from .compartments import Compartments
 
+_NETS, _MIGRATION = "Aprianti and Jaharuddin (2023)", "Aprianti, Jaharuddin and Nugrahani (2022)"
 
-def nets(**parameters: float) -> Compartments:
+
+@checked_keywords
+def nets(
+    *,
+    xi: Annotated[float, "migration"] = 6.25,
+    B: Annotated[float, "transmission from mosquito to human"] = 12,
+    alpha: Annotated[float, "human death"] = 0.37,
+    sigma: Annotated[float, "vaccination"] = 16.9,
+    eta: Annotated[float, "waning of immunity"] = 1,
+    gamma: Annotated[float, "recovery and death from disease"] = 2.34,
+    epsilon: Annotated[float, "ratio of the birth rates"] = 0.7,
+    nu: Annotated[float, "transmission from human to mosquito"] = 10,
+    delta: Annotated[float, "mosquito death"] = 1,
+    theta: Annotated[float, "mosquito death from nets"] = 10.71,
+) -> Compartments:
     """Malaria with long-lasting insecticidal nets, `theta` (Aprianti and Jaharuddin 2023).
 
     An SIRS-SI model without dimensions: time is in units of 1 / the human birth rate.
-
-    Parameters
-    ----------
-    **parameters
-        Values to replace the published ones. Print the model to see them all.
-
-    Returns
-    -------
-    Compartments
     """
-    return _sirs_si("nets").with_parameters(**parameters)
+    return _sirs_si(nets, _NETS).with_parameters(**locals())
 
 
-def migration(**parameters: float) -> Compartments:
+@checked_keywords
+def migration(
+    *,
+    xi: Annotated[float, "migration"] = 6.77,
+    B: Annotated[float, "transmission from mosquito to human"] = 15,
+    alpha: Annotated[float, "human death"] = 0.36,
+    sigma: Annotated[float, "vaccination"] = 18.2,
+    eta: Annotated[float, "waning of immunity"] = 0,
+    gamma: Annotated[float, "recovery and death from disease"] = 2.34,
+    epsilon: Annotated[float, "ratio of the birth rates"] = 1,
+    nu: Annotated[float, "transmission from human to mosquito"] = 10,
+    delta: Annotated[float, "mosquito death"] = 1,
+    theta: Annotated[float, "mosquito death from nets"] = 21.84,
+) -> Compartments:
     """Malaria with susceptible immigrants, `xi` (Aprianti, Jaharuddin and Nugrahani 2022).
 
     The equations of `nets`, with immunity that does not wane.
-
-    Parameters
-    ----------
-    **parameters
-        Values to replace the published ones.
-
-    Returns
-    -------
-    Compartments
     """
-    return _sirs_si("migration").with_parameters(**parameters)
+    return _sirs_si(migration, _MIGRATION).with_parameters(**locals())
 
 
-def vaccine_fogging(**parameters: float) -> Compartments:
+@checked_keywords
+def vaccine_fogging(
+    *,
+    lambda_h: Annotated[float, "human recruitment"] = 0.027,
+    lambda_m: Annotated[float, "mosquito recruitment"] = 0.13,
+    mu_h: Annotated[float, "human death"] = 0.004,
+    mu_m: Annotated[float, "mosquito death"] = 0.04,
+    a: Annotated[float, "bites by infectious mosquitoes"] = 4.3,
+    b: Annotated[float, "bites by susceptible mosquitoes"] = 0.33,
+    beta_1: Annotated[float, "infection of a human, per bite"] = 0.010,
+    beta_2: Annotated[float, "infection of a mosquito, per bite"] = 0.072,
+    delta: Annotated[float, "mosquito death from fogging"] = 0.01,
+    omega: Annotated[float, "waning of immunity"] = 1 / 730,
+    theta: Annotated[float, "vaccination"] = 0.1,
+    gamma: Annotated[float, "infected births"] = 0.005,
+    psi: Annotated[float, "treatment"] = 0.1,
+    alpha: Annotated[float, "death from disease"] = 0.005,
+    k: Annotated[float, "recovery under treatment"] = 0.611,
+    nu_h: Annotated[float, "end of incubation in humans"] = 0.1,
+    nu_m: Annotated[float, "end of incubation in mosquitoes"] = 0.083,
+) -> Compartments:
     """Malaria with vaccination, `theta`, and fogging, `delta` (Resmawan 2019). SEIRS-SEI, per day.
 
-    Parameters
-    ----------
-    **parameters
-        Values to replace the published ones.
-
-    Returns
-    -------
-    Compartments
+    Incubation is a compartment in people and in mosquitoes.
     """
-    return _seirs_sei().with_parameters(**parameters)
+    return _seirs_sei().with_parameters(**locals())
 
 
-def dengue_vaccine(**parameters: float) -> Compartments:
+@checked_keywords
+def dengue_vaccine(
+    *,
+    mu_h: Annotated[float, "human birth and death"] = 0.00114,
+    p: Annotated[float, "vaccination"] = 0.75,
+    N_h: Annotated[float, "number of people"] = 2_460_858,
+    N_v: Annotated[float, "number of mosquitoes"] = 7_560,
+    c_vh: Annotated[float, "transmission from mosquito to human"] = 11.25,
+    c_hv: Annotated[float, "transmission from human to mosquito"] = 22.5,
+    gamma_h: Annotated[float, "recovery"] = 7.52,
+    mu_v: Annotated[float, "mosquito birth and death"] = 0.67,
+) -> Compartments:
     """Dengue in Medan with vaccination, `p` (Lestari et al. 2025). SIR-SI, per month.
 
     Vaccinated newborns enter no compartment, so the human total is not constant.
-
-    Parameters
-    ----------
-    **parameters
-        Values to replace the published ones.
-
-    Returns
-    -------
-    Compartments
     """
-    return _sir_si().with_parameters(**parameters)
+    return _sir_si().with_parameters(**locals())
 
 
-def _published(table: dict[Any, tuple[float, str]]) -> dict[str, Any]:
+def _published(model: Callable[..., Compartments]) -> dict[str, float]:
+    return {name: each.default for name, each in signature(model).parameters.items()}
+
+
+def _meanings(model: Callable[..., Compartments]) -> dict[str, str]:
     return {
-        "parameters": {s: row[0] for s, row in table.items()},
-        "meanings": {s: row[1] for s, row in table.items()},
+        name: each.annotation.__metadata__[0] for name, each in signature(model).parameters.items()
     }
 
 
 @cache
-def _sirs_si(name: str) -> Compartments:
+def _sirs_si(model: Callable[..., Compartments], source: str) -> Compartments:
     s_h, i_h, i_v = symbols("s_h i_h i_v")
     xi, B, alpha, sigma, eta, gamma = symbols("xi B alpha sigma eta gamma")
     epsilon, nu, delta, theta = symbols("epsilon nu delta theta")
-    table = {  # the values in nets, and in migration
-        xi: (6.25, 6.77, "migration"),
-        B: (12, 15, "transmission from mosquito to human"),
-        alpha: (0.37, 0.36, "human death"),
-        sigma: (16.9, 18.2, "vaccination"),
-        eta: (1, 0, "waning of immunity"),
-        gamma: (2.34, 2.34, "recovery and death from disease"),
-        epsilon: (0.7, 1, "ratio of the birth rates"),
-        nu: (10, 10, "transmission from human to mosquito"),
-        delta: (1, 1, "mosquito death"),
-        theta: (10.71, 21.84, "mosquito death from nets"),
-    }
-    is_nets = name == "nets"
     return Compartments(
         {
             s_h: 1 + xi - B * s_h * i_v - (alpha + sigma) * s_h + eta * (1 - s_h - i_h),
@@ -110,12 +128,11 @@ def _sirs_si(name: str) -> Compartments:
         force_of_infection=B * i_v,
         start={s_h: 0.9, i_h: 0.1, i_v: 0.1},
         derived={"r_h": 1 - s_h - i_h, "s_v": 1 - i_v},
-        name=name,
-        source="Aprianti and Jaharuddin (2023)"
-        if is_nets
-        else "Aprianti, Jaharuddin and Nugrahani (2022)",
+        name=model.__name__,
+        source=source,
         unit="birth interval",
-        **_published({s: (row[0] if is_nets else row[1], row[2]) for s, row in table.items()}),
+        parameters=_published(model),
+        meanings=_meanings(model),
     )
 
 
@@ -125,25 +142,6 @@ def _seirs_sei() -> Compartments:
     lambda_h, lambda_m, mu_h, mu_m, nu_h, nu_m = symbols("lambda_h lambda_m mu_h mu_m nu_h nu_m")
     a, b, beta_1, beta_2, delta, omega = symbols("a b beta_1 beta_2 delta omega")
     theta, gamma, psi, alpha, k = symbols("theta gamma psi alpha k")
-    table = {
-        lambda_h: (0.027, "human recruitment"),
-        lambda_m: (0.13, "mosquito recruitment"),
-        mu_h: (0.004, "human death"),
-        mu_m: (0.04, "mosquito death"),
-        a: (4.3, "bites by infectious mosquitoes"),
-        b: (0.33, "bites by susceptible mosquitoes"),
-        beta_1: (0.010, "infection of a human, per bite"),
-        beta_2: (0.072, "infection of a mosquito, per bite"),
-        delta: (0.01, "mosquito death from fogging"),
-        omega: (1 / 730, "waning of immunity"),
-        theta: (0.1, "vaccination"),
-        gamma: (0.005, "infected births"),
-        psi: (0.1, "treatment"),
-        alpha: (0.005, "death from disease"),
-        k: (0.611, "recovery under treatment"),
-        nu_h: (0.1, "end of incubation in humans"),
-        nu_m: (0.083, "end of incubation in mosquitoes"),
-    }
     return Compartments(
         {
             S_h: lambda_h + omega * R_h - a * beta_1 * I_m * S_h - (theta + mu_h) * S_h,
@@ -161,7 +159,8 @@ def _seirs_sei() -> Compartments:
         name="vaccine_fogging",
         source="Resmawan (2019)",
         unit="day",
-        **_published(table),
+        parameters=_published(vaccine_fogging),
+        meanings=_meanings(vaccine_fogging),
     )
 
 
@@ -169,16 +168,6 @@ def _seirs_sei() -> Compartments:
 def _sir_si() -> Compartments:
     S_h, I_h, R_h, S_v, I_v = states = symbols("S_h I_h R_h S_v I_v")
     mu_h, p, N_h, N_v, c_vh, c_hv, gamma_h, mu_v = symbols("mu_h p N_h N_v c_vh c_hv gamma_h mu_v")
-    table = {
-        mu_h: (0.00114, "human birth and death"),
-        p: (0.75, "vaccination"),
-        N_h: (2_460_858, "number of people"),
-        N_v: (7_560, "number of mosquitoes"),
-        c_vh: (11.25, "transmission from mosquito to human"),
-        c_hv: (22.5, "transmission from human to mosquito"),
-        gamma_h: (7.52, "recovery"),
-        mu_v: (0.67, "mosquito birth and death"),
-    }
     return Compartments(
         {
             S_h: mu_h * (1 - p) * N_h - (c_vh * I_v / N_h + p + mu_h) * S_h,
@@ -194,5 +183,6 @@ def _sir_si() -> Compartments:
         name="dengue_vaccine",
         source="Lestari, Husein, Nasution and Rachmadini (2025)",
         unit="month",
-        **_published(table),
+        parameters=_published(dengue_vaccine),
+        meanings=_meanings(dengue_vaccine),
     )

@@ -16,33 +16,18 @@ from .figures import plot_bifurcation, plot_sensitivity, plot_trajectories
 def _without_incubation(model: Compartments) -> float:
     """Resmawan's formula."""
     p = model.parameters
-    susceptible = (
-        p["lambda_h"]
-        * (p["mu_h"] + p["omega"])
-        / (p["mu_h"] * (p["mu_h"] + p["omega"] + p["theta"]))
-    )
-    from_people = (
-        p["b"]
-        * p["beta_2"]
-        * p["lambda_m"]
-        / (p["mu_h"] + p["alpha"] + p["k"] * p["psi"] - p["gamma"])
-    )
+    waning, leaving = p["mu_h"] + p["omega"], p["mu_h"] + p["alpha"] + p["k"] * p["psi"]
+    susceptible = p["lambda_h"] * waning / (p["mu_h"] * (waning + p["theta"]))
+    from_people = p["b"] * p["beta_2"] * p["lambda_m"] / (leaving - p["gamma"])
     return math.sqrt(p["a"] * p["beta_1"] * susceptible * from_people) / (p["mu_m"] + p["delta"])
 
 
 def _multiplied(model: Compartments) -> float:
     """The formula of Lestari et al."""
     p = model.parameters
-    top = (
-        p["c_hv"]
-        * p["N_v"]
-        * p["mu_v"]
-        * p["c_vh"]
-        * p["mu_h"]
-        * (1 - p["p"])
-        * (p["p"] + p["mu_h"])
-    )
-    return top / (p["N_h"] * (p["gamma_h"] + p["mu_h"]))
+    mosquitoes = p["c_hv"] * p["N_v"] * p["mu_v"]
+    people = p["c_vh"] * p["mu_h"] * (1 - p["p"]) * (p["p"] + p["mu_h"])
+    return mosquitoes * people / (p["N_h"] * (p["gamma_h"] + p["mu_h"]))
 
 
 class Paper(NamedTuple):
@@ -90,10 +75,8 @@ def tables(paper: Paper) -> dict[str, pd.DataFrame]:
     model, r0, equilibria, conditions = paper.model(), [], [], []
     for parameter, values in paper.published.items():
         for value, published in values.items():
-            varied, keys = (
-                model.with_parameters(**{parameter: value}),
-                {"parameter": parameter, "value": value},
-            )
+            varied = model.with_parameters(**{parameter: value})
+            keys = {"parameter": parameter, "value": value}
             formula = {"by_published_formula": paper.formula(varied)} if paper.formula else {}
             r0.append(keys | {"r0": varied.r0(), "published": published} | formula)
             points = varied.equilibria()

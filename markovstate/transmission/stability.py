@@ -91,16 +91,10 @@ def direction(system: System, values: Array, index: int) -> Direction:
         )
     w = right[-1] / right[-1][system.infected].sum()
     v = left[:, -1] / (left[:, -1] @ w)
-    # An imaginary step differentiates the Jacobian with no cancellation.
-    nudged = dynamics.disease_free(system, values)[1] + 1e-30j * w
-    a = float(v @ (system.jacobian(nudged, values).imag / 1e-30) @ w)
-    step = 1e-6 * (values[index] or 1)
-    b = float(
-        v
-        @ (linearised(step) - linearised(-step * bool(values[index])))
-        @ w
-        / (step * (1 + bool(values[index])))
-    )
-    return Direction(
-        float(values[index]), a, b, "forward" if a < 0 else "backward" if a > 0 else "undecided"
-    )
+    hessian = system.hessian(dynamics.disease_free(system, values)[1], values)
+    a = float(v @ (hessian @ w).reshape(len(w), -1) @ w)
+    up = 1e-6 * (values[index] or 1)
+    down = -up if values[index] else 0
+    b = float(v @ (linearised(up) - linearised(down)) @ w / (up - down))
+    kind = "forward" if a < 0 else "backward" if a > 0 else "undecided"
+    return Direction(float(values[index]), a, b, kind)

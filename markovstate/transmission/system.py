@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy
@@ -11,11 +11,15 @@ from sympy.core.function import AppliedUndef
 
 from ..arrays import Array
 from ..errors import ModelError, listing
+from ..labels import as_list
+from .switches import assuming, at_zero, derivatives, just_inside
 
-Numeric = Callable[[Any, Any], Array]  # of the compartments and the parameters
+Numeric = Callable[[Array, Array], Array]  # of the compartments and the parameters
+Term: TypeAlias = sympy.Expr | float
+Terms: TypeAlias = Mapping[sympy.Symbol, Term]
 
 
-def expression(value: Any, what: str) -> sympy.Expr:
+def expression(value: object, what: str) -> sympy.Expr:
     """SymPy would evaluate a string, so none gets near it."""
     if isinstance(value, Real) and not isinstance(value, sympy.Basic):
         return sympy.nsimplify(float(value), rational=True)
@@ -29,53 +33,38 @@ def expression(value: Any, what: str) -> sympy.Expr:
 class System:
     def __init__(
         self,
-        equations: Mapping[Any, Any],
-        infected: list[Any],
-        new_infections: Mapping[Any, Any],
-        force: Any,
-        disease_free: Mapping[Any, Any] | None,
-        derived: Mapping[str, Any],
+        equations: Terms,
+        infected: list[sympy.Symbol],
+        new_infections: Terms,
+        force: Term | None,
+        disease_free: Terms | None,
+        derived: Mapping[str, Term],
     ):
-        if not isinstance(equations, Mapping) or not all(
-            isinstance(s, sympy.Symbol) for s in equations
-        ):
-            raise ModelError(
-                "equations= maps each compartment, a SymPy Symbol, to its rate of change."
-            )
+        is_symbols = all(isinstance(each, sympy.Symbol) for each in as_list(equations))
+        if not (isinstance(equations, Mapping) and is_symbols):
+            raise ModelError("equations= maps each compartment's Symbol to its rate of change.")
         self.states = list(equations)
         self.change = sympy.Matrix(
             [expression(e, f"The equation of {s}") for s, e in equations.items()]
         )
         if not infected or set(infected) - set(self.states):
             raise ModelError(f"infected= must list some of the symbols {listing(self.states, 20)}.")
-        if (
-            not isinstance(new_infections, Mapping)
-            or not new_infections
-            or set(new_infections) - set(infected)
-        ):
-            raise ModelError(
-                "new_infections= maps some infected compartments to their new infections."
-            )
+        entered = set(new_infections) if isinstance(new_infections, Mapping) else set()
+        if not entered or entered - set(infected):
+            raise ModelError("new_infections= maps some infected compartments to new infections.")
         self.infected = [index for index, state in enumerate(self.states) if state in infected]
         terms = [new_infections.get(self.states[index], 0) for index in self.infected]
         self.new = sympy.Matrix([expression(term, "Each term of new infections") for term in terms])
         self.force = None if force is None else expression(force, "The force of infection")
-        self._given = (
-            None
-            if disease_free is None
-            else {s: expression(v, "disease_free=") for s, v in disease_free.items()}
-        )
-        used = sympy.Matrix(
-            [*self.change, *self.new, self.force or 0, *(self._given or {}).values()]
-        ).free_symbols
+        given = {s: expression(v, "disease_free=") for s, v in (disease_free or {}).items()}
+        self._given = None if disease_free is None else given
+        used = sympy.Tuple(*self.change, *self.new, self.force or 0, *given.values()).free_symbols
         self.parameters = sorted(used - set(self.states), key=str)
         if len({str(symbol) for symbol in [*used, *self.states]}) < len({*used, *self.states}):
             raise ModelError("Two different symbols have one name. Make each symbol once.")
         self._clear = {self.states[index]: 0 for index in self.infected}
-        if any(
-            sympy.simplify(term.subs(self._clear)) != 0
-            for term in [*self.new, *self.change[self.infected, :]]
-        ):
+        idle = sympy.Matrix([*self.new, *self.change[self.infected, :]]).subs(self._clear)
+        if any(sympy.simplify(assuming(term, positive=True)) != 0 for term in idle):
             raise ModelError(
                 "With nobody infected, the infected compartments must not change, or there is no "
                 "R0."
@@ -83,12 +72,12 @@ class System:
         self._derived = {key: expression(v, f"derived[{key!r}]") for key, v in derived.items()}
         self._r0: dict[int, list[sympy.Expr]] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Compiled functions do not pickle, and are soon made again."""
         return {name: value for name, value in vars(self).items() if not hasattr(System, name)}
 
-    def numeric(self, value: Any) -> Numeric:
-        function = sympy.lambdify([self.states, self.parameters], value, "numpy", dummify=True)
+    def numeric(self, value: object) -> Numeric:
+        function = sympy.lambdify([self.states, self.parameters], value, "scipy", dummify=True)
         return lambda state, parameters: np.array(function(state, parameters))
 
     @cached_property
@@ -97,7 +86,15 @@ class System:
 
     @cached_property
     def jacobian(self) -> Numeric:
-        return self.numeric(self.change.jacobian(self.states).tolist())
+        return self._slopes(derivatives(self.change, self.states))
+
+    @cached_property
+    def hessian(self) -> Numeric:
+        """(equations × compartments, compartments)."""
+        return self._slopes(derivatives(derivatives(self.change, self.states), self.states))
+
+    def _slopes(self, matrix: sympy.Matrix) -> Numeric:
+        return self.numeric(just_inside(matrix, self.states).tolist())
 
     @cached_property
     def force_of_infection(self) -> Numeric:
@@ -111,13 +108,12 @@ class System:
     def f_and_v(self) -> tuple[sympy.Matrix, sympy.Matrix]:
         """The Jacobians of new infections, and of all other changes, in the infected."""
         infected = [self.states[index] for index in self.infected]
-        return self.new.jacobian(infected), (self.new - self.change[self.infected, :]).jacobian(
-            infected
-        )
+        other = self.new - self.change[self.infected, :]
+        return derivatives(self.new, infected), derivatives(other, infected)
 
     @cached_property
     def next_generation(self) -> Numeric:
-        return self.numeric([matrix.tolist() for matrix in self.f_and_v])
+        return self.numeric([just_inside(each, self.states).tolist() for each in self.f_and_v])
 
     @cached_property
     def disease_free(self) -> list[dict[sympy.Symbol, sympy.Expr]]:
@@ -125,9 +121,9 @@ class System:
         others = [state for state in self.states if state not in self._clear]
         if self._given is not None or not others:
             return [{state: (self._given or {}).get(state, sympy.S.Zero) for state in self.states}]
-        balance = [self.change[self.states.index(state)].subs(self._clear) for state in others]
+        change = assuming(self.change.subs(self._clear), nonnegative=True)
         try:
-            found = sympy.solve(balance, others, dict=True)
+            found = sympy.solve([change[self.states.index(s)] for s in others], others, dict=True)
         except NotImplementedError:
             found = []
         found = [point for point in found if set(point) == set(others)]
@@ -145,7 +141,7 @@ class System:
     def r0_candidates(self, point: int) -> list[sympy.Expr]:
         """The eigenvalues of the next-generation matrix, at one disease-free point."""
         if point not in self._r0:
-            new, other = (matrix.subs(self._clear) for matrix in self.f_and_v)
+            new, other = (at_zero(matrix, list(self._clear)) for matrix in self.f_and_v)
             entered = [row for row in range(new.rows) if any(new[row, :])]
             matrix = (
                 (new * other.inv(method="LU"))[entered, entered]
