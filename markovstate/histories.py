@@ -1,6 +1,6 @@
 """`Histories`: what every reader returns and every fit reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from .arrays import Array, following, preceding, run_starts
 from .errors import DataError, counted, quoted, unknown
 from .labels import find_heading, label
+from .ledger import Entry, ledger_lines
 from .notes import Note, Places
 
 # How the time from a row to its `stop` was watched.
@@ -141,17 +142,38 @@ class Register:
 
 
 class Histories:
-    """People's paths through states, as read by one of the three readers."""
+    """People's paths through states, as a reader returns them."""
 
-    __slots__ = ("_notes", "_reading", "_records")
+    __slots__ = ("_ledger", "_notes", "_reading", "_records")
 
-    def __init__(self, records: Records, notes: list[Note], reading: list[tuple[str, str]]):
+    def __init__(
+        self,
+        records: Records,
+        notes: list[Note],
+        reading: list[tuple[str, str]],
+        ledger: Sequence[Entry] = (),
+    ):
         self._records, self._notes, self._reading = records, tuple(notes), tuple(reading)
+        self._ledger = tuple(ledger)
 
     @property
     def notes(self) -> list[Note]:
         """Sentences on all that was set aside, merged or assumed. Each has its `rows`."""
         return list(self._notes)
+
+    def ledger(self) -> pd.DataFrame:
+        """What became of each sheet, row and column of the source. It holds no id and no cell.
+
+        Returns
+        -------
+        DataFrame
+            `source` is a file, sheet or DataFrame. `part` is "sheet" for the whole of it, "rows"
+            for those that met one fate, or "column" for the one under `heading`. `used` says
+            whether the part was used, and `reason` as what, or why not. `count` is its rows, or a
+            column's filled cells; a source's "rows" add up to its "sheet". `where` has the first
+            few row numbers.
+        """
+        return pd.DataFrame(self._ledger, columns=Entry._fields).rename(columns={"size": "count"})
 
     def to_frame(self) -> pd.DataFrame:
         """The histories as a new table, with the covariates.
@@ -200,11 +222,11 @@ class Histories:
         )
 
     def describe(self) -> str:
-        """How the source was understood: encoding, header row, columns, dates, words and notes."""
+        """How the source was understood: encoding, columns, dates, words, ledger and notes."""
         width = max(len(topic) for topic, _ in self._reading)
         lines = [repr(self), ""] + [f"{topic:<{width}}  {text}" for topic, text in self._reading]
         notes = [f"- {note}" for note in self._notes] or ["Nothing was set aside or merged."]
-        return "\n".join([*lines, "", *notes])
+        return "\n".join([*lines, "", "Ledger", *ledger_lines(self._ledger), "", *notes])
 
     def __repr__(self) -> str:
         records = self._records
@@ -226,6 +248,11 @@ def records_of(data: Histories) -> Records:
             "read_visits, read_sojourns or read_panel."
         )
     return data._records
+
+
+def with_note(data: Histories, note: Note) -> Histories:
+    """The same histories, with one more note ahead of the others."""
+    return Histories(data._records, [note, *data._notes], list(data._reading), data._ledger)
 
 
 def reading_of(data: Histories) -> tuple[tuple[str, str], ...]:

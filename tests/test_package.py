@@ -19,7 +19,7 @@ from markovstate import progress
 
 # A module may import those before it.
 LAYERS = ["errors", "keywords", "arrays", "labels", "notes", "tables", "files", "progress"]
-LAYERS += ["histories"]
+LAYERS += ["ledger", "histories"]
 LAYERS += ["controls", "chain", "readers", "estimation", "assess", "plots", "transmission"]
 LAYERS += ["timika", "report", "cli", "__main__"]
 SOURCES = [

@@ -14,7 +14,7 @@ from ..estimation.result import Fit
 from ..histories import Histories, records_of
 from ..readers.panel import read_panel
 from ..readers.sojourns import read_sojourns
-from ..readers.sources.table import ColumnsLacking
+from ..readers.sources.joining import ColumnsLacking
 from ..readers.visits import read_visits
 from . import options
 

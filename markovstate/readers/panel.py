@@ -11,8 +11,9 @@ from ..keywords import checked_keywords
 from ..labels import as_list, heading_key, label, natural_order
 from ..notes import caution
 from .sources.header import Wanted
+from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
-from .sources.table import Table, read_table
+from .sources.table import Table
 from .values.categories import in_order, read_covariates, read_ids, read_states, warn_of_single_ids
 from .values.dates import read_times, timestamp, warn_of_far_dates
 
@@ -96,10 +97,11 @@ def read_panel(
             f"{' and '.join(quoted(labels[s]) for s in states[pair])}, at one time. Keep one, or "
             "correct the time."
         )
-    table.notes += table.places.note("Exact repeats count once", rows[repeat])
+    table.count_once(rows[repeat])
     table.notes += table.places.note(
         "A second look at one time counts once, though other columns differ", rows[again & ~repeat]
     )
+    table.account(rows[again & ~repeat], "a second look at one time")
     rows = rows[~again]
     first = run_starts(person[rows])
     last = following(first, True)
@@ -134,7 +136,8 @@ def read_panel(
         uncertain=codes,
     )
     table.reading.append(("States", ", ".join(map(quoted, labels[:30]))))
-    return Histories(records, table.notes, table.reading)
+    ledger = table.close("a look")
+    return Histories(records, table.notes, table.reading, ledger)
 
 
 def _state(name: str | int, labels: list[str]) -> str:

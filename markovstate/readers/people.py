@@ -11,8 +11,9 @@ from ..errors import DataError, quoted, unknown
 from ..notes import Note
 from .schemes import Visits
 from .sources.header import Wanted
+from .sources.joining import read_table
 from .sources.options import Sources
-from .sources.table import Table, read_table
+from .sources.table import Table
 from .values.ages import read_ages
 from .values.categories import in_order, read_covariates
 from .values.dates import read_dates, timestamp
@@ -30,6 +31,7 @@ def read_people(source: Sources, register: Table, age: str | None) -> Table:
         raise DataError(unknown("column", age, [*register.columns, *table.columns]))
     parts = tuple(f"the people{', ' + part if part else ''}" for part in table.places.parts)
     table.places = replace(table.places, parts=parts)
+    table.sheets = [replace(sheet, name=f"the people, {sheet.name}") for sheet in table.sheets]
     table.reading = [("People", text) for _, text in table.reading]
     return table
 
@@ -64,7 +66,7 @@ class People:
             ignore_index=True,
         )
         rows, repeat = in_order(np.flatnonzero(table.kept), [person], whole)
-        table.notes += table.places.note("Exact repeats count once", rows[repeat])
+        table.count_once(rows[repeat])
         rows = rows[~repeat]
         twice = np.zeros(len(person), dtype=bool)
         twice[rows[~run_starts(person[rows])]] = True
@@ -129,7 +131,10 @@ class People:
 
     def _note(self, what: str, people: Array) -> None:
         if self.table is not None:
-            self.table.notes += self.table.places.note(what, self.row[people & (self.row >= 0)])
+            rows = self.row[people & (self.row >= 0)]
+            self.table.notes += self.table.places.note(what, rows)
+            if what.startswith("Set aside, "):
+                self.table.account(rows, what.removeprefix("Set aside, "))
 
     def first_ages(self, visits: Visits, ages: Array | None) -> Array | None:
         """Each person's age at the first record that has one; None where there are no ages."""

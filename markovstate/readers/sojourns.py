@@ -8,8 +8,9 @@ from ..histories import NO_STATE, WATCHED, Histories, Records
 from ..keywords import checked_keywords
 from ..labels import SPECIES
 from .sources.header import Wanted
+from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
-from .sources.table import Table, read_table
+from .sources.table import Table
 from .values.categories import in_order, read_covariates, read_ids, read_states
 from .values.dates import read_times, timestamp, warn_of_far_dates
 from .values.numbers import read_numbers
@@ -93,7 +94,7 @@ def read_sojourns(
         rows = np.flatnonzero(table.kept)
         rows = rows[np.argsort(person[rows], kind="stable")]
     else:
-        table.notes += table.places.note("Exact repeats count once", rows[repeat])
+        table.count_once(rows[repeat])
         rows = rows[~repeat]
     origin = np.floor(begins[rows].min()) if dated else 0.0
     records = Records(
@@ -115,7 +116,8 @@ def read_sojourns(
         stay_clock=stay_clock,
     )
     _refuse_overlaps(records)
-    return Histories(records, table.notes, table.reading)
+    ledger = table.close("a stay")
+    return Histories(records, table.notes, table.reading, ledger)
 
 
 def _times(table: Table) -> tuple[Array, Array, bool]:

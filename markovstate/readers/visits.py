@@ -16,8 +16,9 @@ from ..notes import Note
 from . import schemes
 from .people import People, read_people
 from .sources.header import SPECIES_FLAGS, Wanted
+from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
-from .sources.table import Table, read_table
+from .sources.table import Table
 from .values.ages import age_groups, read_ages
 from .values.categories import in_order, read_covariates, read_ids, warn_of_single_ids
 from .values.dates import parse_date, read_dates, timestamp, warn_of_far_dates
@@ -170,12 +171,13 @@ def read_visits(
     )
     until = f"to {timestamp(end.max()):%Y-%m-%d} at the latest"
     table.reading.append(("Follow-up", f"{scheme} scheme, {window:g}-day window, {until}"))
+    ledger = table.close("a visit") + (roster.close("a person") if roster else [])
     notes = table.notes + (roster.notes if roster else [])
     records = _whole_stays(records)
     if not any(heading_key(name) == "episodenumber" for name in records.covariates):
         is_confirmed = np.array(records.labels)[records.state] == CONFIRMED
         records.covariates["episode_number"] = schemes.episodes(records.person, is_confirmed)
-    return Histories(records, notes, table.reading + (roster.reading if roster else []))
+    return Histories(records, notes, table.reading + (roster.reading if roster else []), ledger)
 
 
 def _visits(
@@ -188,10 +190,11 @@ def _visits(
     visits, first = schemes.one_a_day(schemes.Visits(person[rows], day[rows], result[rows]))
     merged = ~repeat
     merged[first] = False
-    table.notes += table.places.note("Exact repeats count once", rows[repeat])
+    table.count_once(rows[repeat])
     table.notes += table.places.note(
         "Merged with another test of the same patient and day", rows[merged]
     )
+    table.account(rows[merged], "merged with another test of that day", used=True)
     return visits, rows[first]
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..histories import Histories, reading_of, records_of
+from ..histories import Histories, with_note
 from ..notes import Note
 from ..readers.sojourns import read_sojourns
 from .values import AGE_GROUPS
@@ -36,7 +36,7 @@ def sojourns() -> Histories:
     data = read_sojourns(
         table.assign(age_group=pd.Categorical(table["age_group"], AGE_GROUPS)), duration="days"
     )
-    return Histories(records_of(data), [Note(SOJOURNS_NOTE), *data.notes], list(reading_of(data)))
+    return with_note(data, Note(SOJOURNS_NOTE))
 
 
 def visits() -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""One table from all the grids of a source, with a record of how it was read."""
+"""The one table that a reader works on, with a record of what became of its rows and columns."""
 
 from dataclasses import dataclass, field
 
@@ -6,18 +6,26 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import DataError, counted, listing, quoted
-from ...labels import find_heading, heading_key, label
+from ...labels import label
+from ...ledger import Entry, spans
 from ...notes import Note, Places, caution
 from .columns import Column
-from .grids import Grid, grids_of
-from .header import Wanted, distinct_headings, header_of
-from .options import Options, Sources
+from .options import Options
+
+EMPTY = "empty"
 
 
-class ColumnsLacking(DataError):
-    """The source is not laid out for this reader, which recognised `found` of its headings."""
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A file, sheet or DataFrame, as far as the table itself does not account for it."""
 
-    found = 0
+    name: str
+    height: int
+    empty: int  # of the rows that are not in the table
+    reason: str
+    rows: slice | None = None  # its rows in the table, or None where it was skipped
+    outside: tuple[tuple[bool, str, Array], ...] = ()  # rows above the data: used, why, numbers
+    columns: tuple[tuple[str, str, int], ...] = ()  # heading, its name in the table, filled cells
 
 
 @dataclass(eq=False)
@@ -27,22 +35,52 @@ class Table:
     columns: dict[str, Column]
     roles: dict[str, str]
     places: Places
-    kept: Array
     options: Options
-    semicolons: bool
+    named: frozenset[str] = frozenset()  # the roles whose column the user chose
+    semicolons: bool = False
+    counts_from_1960: bool = False  # as Stata and SAS count days
     notes: list[Note] = field(default_factory=list)
     reading: list[tuple[str, str]] = field(default_factory=list)
+    sheets: list[Sheet] = field(default_factory=list)
+    uses: dict[str, tuple[bool, str]] = field(default_factory=dict)  # of columns with no role
 
-    def column(self, role: str) -> Column:
+    def __post_init__(self) -> None:
+        self.kept = np.ones(len(self.places.number), dtype=bool)
+        self._fate = np.zeros(len(self.kept), dtype=np.int16)
+        self._fates: dict[tuple[bool, str], int] = {(True, ""): 0}
+        self._lost = 0
+
+    def cleaned(self, heading: str) -> Column:
         """A column in which dashes and words such as "n/a" are blank."""
         vocabulary = self.options.vocabulary
-        return self.columns[self.roles[role]].without(vocabulary.missing | vocabulary.dashes)
+        return self.columns[heading].without(vocabulary.missing | vocabulary.dashes)
+
+    def column(self, role: str) -> Column:
+        return self.cleaned(self.roles[role])
+
+    def unused(self) -> list[str]:
+        """The headings that nothing has claimed."""
+        return [h for h in self.columns if h not in self.roles.values() and h not in self.uses]
 
     def note(self, what: str, rows: Array, *, loud: bool = False) -> None:
         self.notes += self.places.note(what, np.flatnonzero(rows & self.kept), loud=loud)
 
-    def set_aside(self, why: str, rows: Array) -> None:
-        self.note(f"Set aside, {why}", rows)
+    def account(self, rows: Array, reason: str, *, used: bool = False) -> None:
+        """Enter rows, by mask or position, in the ledger."""
+        self._fate[rows] = self._fates.setdefault((used, reason), len(self._fates))
+
+    def count_once(self, positions: Array) -> None:
+        self.notes += self.places.note("Exact repeats count once", positions)
+        self.account(positions, "an exact repeat")
+
+    def set_aside(self, why: str, rows: Array, *, lost: bool = True, loud: bool = False) -> None:
+        """Rows are `lost` unless they were never data, as totals are not."""
+        rows = rows & self.kept
+        if not rows.any():
+            return
+        self.note(f"Set aside, {why}", rows, loud=loud)
+        self.account(rows, why.partition(". ")[0].removeprefix("as "))
+        self._lost += int(rows.sum()) * lost
         self.kept = self.kept & ~rows
         if not self.kept.any():
             raise DataError(f"No row is left to read. {' '.join(self.notes[-3:])}")
@@ -52,9 +90,10 @@ class Table:
         rows = np.flatnonzero(rows & self.kept)
         if not len(rows):
             return
-        column = self.columns[heading]
+        cells = [self.columns[heading].cell(row) for row in rows[:5]]
         shown = [
-            f"{self.places.name([row])}: {quoted(label(column.cell(row)))}" for row in rows[:5]
+            f"{self.places.name([row])}: {'an empty cell' if c is None else quoted(label(c))}"
+            for row, c in zip(rows, cells, strict=False)
         ]
         others = f" Likewise {listing(shown[1:], total=len(rows) - 1)}." if len(rows) > 1 else ""
         raise DataError(f"column {quoted(heading)}, {shown[0]} {problem}.{others} {advice}".strip())
@@ -66,133 +105,42 @@ class Table:
             self.refuse(heading, rows, f"is not {what}", f"{advice} {ending}".strip())
         self.set_aside(f"as column {quoted(heading)} is unreadable", rows)
 
-
-def read_table(source: Sources, wanted: Wanted, options: Options) -> Table:
-    """Read every file and sheet that has the wanted columns, as one table."""
-    grids = list(grids_of(source, options.encoding, wanted.score))
-    found = [(grid, *header_of(grid, wanted)) for grid in grids]
-    faults = {grid: wanted.lacking([h for h in headings if h]) for grid, headings, _ in found}
-    for grid, headings, _ in sorted(found, key=lambda part: -wanted.score(part[1])):
-        sheets = [other for other in grids if other.file == grid.file] if grid.sheet else [grid]
-        if all(faults[sheet] for sheet in sheets):
-            is_empty = not any(len(column.values) for column in grid.columns) and not grid.headings
-            if is_empty:
-                raise DataError(f"{grid.name} is empty.")
-            error = ColumnsLacking(f"In {grid.name}: {faults[grid]}")
-            error.found = wanted.score(headings)
-            raise error
-    parts = [part for part in found if not faults[part[0]]]
-    table = _joined(parts, wanted, options)
-    for grid, headings, _ in found:
-        if faults[grid]:
-            # A sheet with most of the columns is more likely a misspelt month than a summary.
-            near = wanted.score(headings) >= max(2, len(table.roles) - 1)
+    def close(self, row_use: str) -> list[Entry]:
+        """The ledger, once all is read. Warns where much was lost."""
+        total = self._lost + int(self.kept.sum())
+        if self._lost > 2 + total / 10:
             text = (
-                f"Skipped {grid.name}, which lacks {'one of ' if near else ''}the columns needed."
+                f"A large share of the rows was set aside: {self._lost:,} of "
+                f"{counted(total, 'row')} ({self._lost / total:.0%}). The rest may not stand for "
+                "them all. The ledger says why."
             )
-            table.notes.append(caution(text) if near else Note(text))
-    _set_aside_furniture(table, wanted)
-    return table
+            self.notes.append(caution(text))
+        uses = {h: (True, f"the {role.replace('_', ' ')}") for role, h in self.roles.items()}
+        uses |= self.uses
+        return [entry for sheet in self.sheets for entry in self._entries(sheet, row_use, uses)]
 
+    def _entries(
+        self, sheet: Sheet, row_use: str, uses: dict[str, tuple[bool, str]]
+    ) -> list[Entry]:
+        name = sheet.name
+        entries = [Entry(name, "sheet", "", sheet.rows is not None, sheet.reason, sheet.height)]
+        groups = list(sheet.outside)
+        if sheet.rows is not None:
+            fate, numbers = self._fate[sheet.rows], self.places.number[sheet.rows]
+            for (used, reason), code in self._fates.items():
+                if reason != EMPTY:
+                    groups.append((used, reason or row_use, numbers[fate == code]))
+        entries += [
+            Entry(name, "rows", "", used, reason, len(rows), spans(rows))
+            for used, reason, rows in groups
+            if len(rows)
+        ]
+        if empty := sheet.empty + (0 if sheet.rows is None else self._empty(sheet.rows)):
+            entries.append(Entry(name, "rows", "", False, EMPTY, empty))
+        for heading, own, filled in sheet.columns:
+            used, reason = uses.get(own, (True, "a covariate"))
+            entries.append(Entry(name, "column", heading, used, reason, filled))
+        return entries
 
-def _joined(parts: list[tuple[Grid, list[str], int]], wanted: Wanted, options: Options) -> Table:
-    roles: dict[str, str] = {}
-    pieces: dict[str, dict[int, Column]] = {}
-    numbers = [grid.numbers[first:] for grid, _, first in parts]
-    notes, reading = [], []
-    for index, (grid, headings, first) in enumerate(parts):
-        headings = distinct_headings(headings, wanted, grid.name)
-        own = wanted.roles([heading for heading in headings if heading])
-        notes += _choices(own, headings, wanted)
-        if grid.code_page:
-            notes.append(
-                Note(
-                    f"{grid.name} does not say its encoding, and is read as {grid.code_page}. If "
-                    "its text looks wrong, name the right one with encoding=."
-                )
-            )
-        renamed = {heading: roles.setdefault(role, heading) for role, heading in own.items()}
-        columns = [column.take(slice(first, None)) for column in grid.columns]
-        _refuse_spills(grid, headings, columns, numbers[index])
-        for position, (heading, column) in enumerate(zip(headings, columns, strict=True)):
-            if heading or len(column.values):
-                heading = heading or f"column {position + 1}"
-                earlier = [h for h in pieces if index not in pieces[h] and h not in roles.values()]
-                name = renamed.get(heading) or find_heading(heading, earlier) or heading
-                if heading not in renamed and name in roles.values():
-                    name += " (unused)"
-                pieces.setdefault(name, {})[index] = column
-        where = "" if grid.headings else f"; headings in row {grid.numbers[first - 1]}"
-        reading.append(
-            ("Source", f"{grid.name}: {grid.kind}{where}; {counted(len(numbers[index]), 'row')}")
-        )
-    if not sum(map(len, numbers)):
-        raise DataError(f"{parts[0][0].name} has headings but no rows of data.")
-    blanks = [Column(np.full(len(each), -1), np.empty(0, object)) for each in numbers]
-    stacked = {
-        h: Column.stacked([got.get(i, b) for i, b in enumerate(blanks)])
-        for h, got in pieces.items()
-    }
-    one_file = len({grid.file for grid, _, _ in parts}) == 1
-    names = [f"sheet {quoted(g.sheet)}" if one_file and g.sheet else g.name for g, _, _ in parts]
-    part = np.repeat(np.arange(len(parts)), [len(each) for each in numbers])
-    places = Places(tuple(names) if len(parts) > 1 else ("",), part, np.concatenate(numbers))
-    reading.append(("Columns", ", ".join(f"{role} = {quoted(h)}" for role, h in roles.items())))
-    semicolons = all(grid.separator == ";" for grid, _, _ in parts)
-    kept = np.ones(len(part), dtype=bool)
-    return Table(
-        stacked, roles, places, kept, options, semicolons, list(dict.fromkeys(notes)), reading
-    )
-
-
-def _choices(roles: dict[str, str], headings: list[str], wanted: Wanted) -> list[Note]:
-    notes = []
-    for role, heading in roles.items():
-        rivals = [h for h in wanted.candidates(role, headings) if h not in roles.values()]
-        if rivals:
-            notes.append(
-                Note(
-                    f"The {role} is read from {quoted(heading)}, not "
-                    f"{listing(map(quoted, rivals))}. Choose with {role}=."
-                )
-            )
-    return notes
-
-
-def _refuse_spills(grid: Grid, headings: list[str], columns: list[Column], numbers: Array) -> None:
-    """In a text file, cells past the last heading mean that a row's values have shifted."""
-    width = max(position for position, heading in enumerate(headings) if heading) + 1
-    spilt = [np.argmin(column.blank) for column in columns[width:] if len(column.values)]
-    if grid.separator and spilt:
-        raise DataError(
-            f"{grid.name}, row {numbers[min(spilt)]}: there are more values than headings. Put "
-            f"quotation marks around a value that holds {quoted(grid.separator)}, or add a heading."
-        )
-
-
-def _set_aside_furniture(table: Table, wanted: Wanted) -> None:
-    """Empty rows, repeated headings and totals."""
-    table.kept = ~np.logical_and.reduce([column.blank for column in table.columns.values()])
-    if not table.kept.any():
-        raise DataError("The table has headings but no rows of data.")
-    needed = [next(role for role in choices if role in table.roles) for choices in wanted.required]
-    repeated = table.kept.copy()
-    for role in needed[::-1]:
-        if repeated.any():
-            key = heading_key(table.roles[role])
-            column = table.columns[table.roles[role]].take(repeated)
-            repeated[repeated] = column.where(lambda text, key=key: heading_key(text) == key)  # type: ignore[misc]
-    table.set_aside("as a repeated row of headings", repeated)
-
-    words = table.options.vocabulary.totals
-    gaps = np.logical_or.reduce(
-        [table.columns[table.roles[r]].blank for r in needed if r != "to_state"]
-    )
-    totals = np.zeros(len(gaps), dtype=bool)
-    for heading, column in table.columns.items():
-        if not column.may_begin(words):
-            continue
-        totals[gaps] |= column.take(gaps).where(lambda text: text.casefold().startswith(words))
-        if heading in [table.roles.get(role) for role in ("id", "date", "time", "start")]:
-            totals |= column.where(lambda text: text.rstrip(": ").casefold() in words)
-    table.set_aside("as a row of totals", totals)
+    def _empty(self, rows: slice) -> int:
+        return int((self._fate[rows] == self._fates.get((False, EMPTY), -1)).sum())
