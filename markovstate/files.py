@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and text that is safe to open in a spreadsheet."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,6 +23,8 @@ def write_whole(contents: Mapping[Path, str | bytes]) -> None:
             draft = path.with_name(f".{uuid.uuid4().hex}.part")
             with draft.open("wb") as stream:
                 drafts[path] = draft
+                if path.exists():  # a private file stays private
+                    shutil.copymode(path, draft)
                 stream.write(content.encode() if isinstance(content, str) else content)
         for path, draft in drafts.items():
             draft.replace(path)

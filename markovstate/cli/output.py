@@ -1,5 +1,6 @@
 """Printing answers as a table, CSV or JSON."""
 
+import io
 import json
 import math
 import sys
@@ -15,6 +16,8 @@ from .wording import in_flags
 
 def show(table: pd.DataFrame, form: str, notes: Iterable[str] = (), title: str = "") -> None:
     """With CSV and JSON the notes go to standard error, so that the output stays data."""
+    if form != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # data keep every letter, whatever the console
     if form == "table":
         print(f"{title}\n" * bool(title) + text_table(table))
     elif form == "csv":

@@ -14,6 +14,9 @@ from ...arrays import Array
 
 _INVISIBLE = dict.fromkeys([0xAD, 0xFEFF, 0x2060, *range(0x200B, 0x2010), *range(0x202A, 0x202F)])
 
+# A control character could drive a terminal, so it becomes its visible symbol.
+_CONTROLS = {code: 0x2400 + code for code in range(32)} | dict.fromkeys(range(127, 160), 0xFFFD)
+
 
 def tidy(cell: Any) -> Any:
     """Text in one Unicode form, with single spaces; None where it is empty."""
@@ -21,7 +24,8 @@ def tidy(cell: Any) -> Any:
         return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
-    return " ".join(cell.split()) or None
+    cell = " ".join(cell.split())
+    return (cell if cell.isprintable() else cell.translate(_CONTROLS)) or None
 
 
 def objects(items: Sequence[Any]) -> Array:
