@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import assess, controls, plots, timika, transmission
-    from .chain.model import Model
     from .errors import DataError, MarkovStateError, MarkovStateWarning, ModelError
-    from .estimation.comparison import lr_test
-    from .estimation.fitting import fit
-    from .estimation.hidden import HiddenFit, fit_hidden
-    from .estimation.result import Fit
+    from .fits.comparison import lr_test
+    from .fits.fit import Fit
+    from .fits.fitting import fit
+    from .fits.hidden import HiddenFit, fit_hidden
     from .histories import Histories
+    from .questions.model import Model
     from .readers.panel import read_panel
     from .readers.sojourns import read_sojourns
     from .readers.visits import read_visits
@@ -48,16 +48,16 @@ __all__ = [
 # Names load on first use, so that the command line's help need not wait for pandas.
 _HOMES = {
     "DataError": "errors",
-    "Fit": "estimation.result",
-    "HiddenFit": "estimation.hidden",
+    "Fit": "fits.fit",
+    "HiddenFit": "fits.hidden",
     "Histories": "histories",
     "MarkovStateError": "errors",
     "MarkovStateWarning": "errors",
-    "Model": "chain.model",
+    "Model": "questions.model",
     "ModelError": "errors",
-    "fit": "estimation.fitting",
-    "fit_hidden": "estimation.hidden",
-    "lr_test": "estimation.comparison",
+    "fit": "fits.fitting",
+    "fit_hidden": "fits.hidden",
+    "lr_test": "fits.comparison",
     "read_panel": "readers.panel",
     "read_sojourns": "readers.sojourns",
     "read_visits": "readers.visits",

@@ -1,13 +1,14 @@
 """Interventions, as changes to a model's intensities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from operator import truediv
 
 import numpy as np
 
 from .arrays import Array
 from .errors import ModelError, amount, one_of, unknown
+from .hints import State
 from .labels import APARASITAEMIC, CONFIRMED, Move, as_list, is_part, label, parse_moves
 
 __all__ = ["Control", "adherence", "irs", "itn", "prevention", "scale", "set_to"]
@@ -59,8 +60,15 @@ class Control:
         return f"Control({self.name}{kappa})" + (f"\n{self.source}" if self.source else "")
 
 
+Controls = Control | Iterable[Control] | None
+
+
 def prevention(
-    kappa: float, recovery: bool = True, *, confirmed: Any = CONFIRMED, cured: Any = APARASITAEMIC
+    kappa: float,
+    recovery: bool = True,
+    *,
+    confirmed: State = CONFIRMED,
+    cured: State = APARASITAEMIC,
 ) -> Control:
     """Multiply the intensities that enter a confirmed state by κ.
 
@@ -86,14 +94,20 @@ def prevention(
     return Control(f"prevention {kappa:.3g}", tuple(changes), kappa)
 
 
-def itn(coverage: float, recovery: bool = True, **states: Any) -> Control:
+def itn(
+    coverage: float,
+    recovery: bool = True,
+    *,
+    confirmed: State = CONFIRMED,
+    cured: State = APARASITAEMIC,
+) -> Control:
     """Insecticide-treated nets, with κ from Larsen et al. (2014).
 
     Parameters
     ----------
     coverage : {30, 40, 50, 60, 70}
         The percentage that coverage exceeds.
-    recovery, **states
+    recovery, confirmed, cured
         As for `prevention`.
 
     Returns
@@ -105,17 +119,20 @@ def itn(coverage: float, recovery: bool = True, **states: Any) -> Control:
             f"Net coverage must be 30, 40, 50, 60 or 70 (per cent), not {coverage!r}: κ is "
             "published for those alone. For another effect use prevention(kappa)."
         )
-    ratio = ITN_PREVALENCE[int(coverage)]
-    return _borrowed(f"itn {int(coverage)}", ratio, ITN_SOURCE, recovery, states)
+    kappa = truediv(*ITN_PREVALENCE[int(coverage)])
+    control = prevention(kappa, recovery, confirmed=confirmed, cured=cured)
+    return replace(control, name=f"itn {int(coverage)}", source=ITN_SOURCE)
 
 
-def irs(phase: str, recovery: bool = True, **states: Any) -> Control:
+def irs(
+    phase: str, recovery: bool = True, *, confirmed: State = CONFIRMED, cured: State = APARASITAEMIC
+) -> Control:
     """Indoor residual spraying, with κ from Namuganga et al. (2021).
 
     Parameters
     ----------
     phase : {"initiated", "sustained"}
-    recovery, **states
+    recovery, confirmed, cured
         As for `prevention`.
 
     Returns
@@ -123,11 +140,12 @@ def irs(phase: str, recovery: bool = True, **states: Any) -> Control:
     Control
     """
     one_of("phase of spraying", phase, IRS_INCIDENCE)
-    return _borrowed(f"irs {phase}", IRS_INCIDENCE[phase], IRS_SOURCE, recovery, states)
+    control = prevention(truediv(*IRS_INCIDENCE[phase]), recovery, confirmed=confirmed, cured=cured)
+    return replace(control, name=f"irs {phase}", source=IRS_SOURCE)
 
 
 def adherence(
-    days: float = 14, *, confirmed: Any = CONFIRMED, cured: Any = APARASITAEMIC
+    days: float = 14, *, confirmed: State = CONFIRMED, cured: State = APARASITAEMIC
 ) -> Control:
     """Full adherence to treatment: set the intensities from confirmed to cured to `1 / days`.
 
@@ -179,12 +197,6 @@ def set_to(intensities: Mapping[str, float], name: str = "set") -> Control:
     return Control(name, tuple(_Change(*move, 0.0, value) for move, value in values.items()))
 
 
-def _borrowed(
-    name: str, ratio: tuple[float, float], source: str, recovery: bool, states: dict[str, Any]
-) -> Control:
-    return replace(prevention(ratio[0] / ratio[1], recovery, **states), name=name, source=source)
-
-
 def by_move(values: Mapping[str, float], what: str) -> dict[Move, float]:
     """A dict of non-negative numbers by transition, checked."""
     if not isinstance(values, Mapping):
@@ -196,7 +208,7 @@ def by_move(values: Mapping[str, float], what: str) -> dict[Move, float]:
     }
 
 
-def controls_in(control: Any) -> list[Control]:
+def controls_in(control: Controls) -> list[Control]:
     """The `control=` argument as a list."""
     controls = as_list(control)
     for each in controls:
@@ -205,11 +217,11 @@ def controls_in(control: Any) -> list[Control]:
     return controls
 
 
-def combined_name(control: Any) -> str:
+def combined_name(control: Controls) -> str:
     return " + ".join(each.name for each in controls_in(control)) or "no control"
 
 
-def effect(control: Any, states: Sequence[str]) -> tuple[Array, Array]:
+def effect(control: Controls, states: Sequence[str]) -> tuple[Array, Array]:
     """Matrices (factor, value): under these controls, intensities are factor × old + value."""
     factor, value = np.ones((len(states),) * 2), np.zeros((len(states),) * 2)
     for each in controls_in(control):

@@ -18,10 +18,10 @@ import markovstate as ms
 from markovstate import progress
 
 # A module may import those before it.
-LAYERS = ["errors", "keywords", "arrays", "labels", "notes", "tables", "files", "progress"]
-LAYERS += ["ledger", "histories"]
-LAYERS += ["controls", "chain", "readers", "estimation", "assess", "plots", "transmission"]
-LAYERS += ["timika", "report", "cli", "__main__"]
+LAYERS = ["errors", "keywords", "hints", "arrays", "labels", "notes", "tables", "answers", "files"]
+LAYERS += ["progress", "histories", "readers", "controls", "hazards", "processes", "questions"]
+LAYERS += ["likelihoods", "preparation", "search", "inference", "fits", "counting", "assess"]
+LAYERS += ["plots", "transmission", "timika", "report", "cli", "__main__"]
 SOURCES = [
     path
     for path in (ROOT / "markovstate").rglob("*.py")
@@ -53,6 +53,13 @@ def test_imports_point_one_way():
         for name in imports_of(path):
             if name.startswith("markovstate.") and name != "markovstate.__version__":
                 assert LAYERS.index(name.split(".")[1]) <= own, f"{path.name} imports {name}"
+
+
+def test_numerical_code_sees_no_records_or_tables():
+    for path in SOURCES:
+        if path.parent.name in ("processes", "likelihoods", "search"):
+            barred = ("pandas", "markovstate.histories", "markovstate.readers")
+            assert not [name for name in imports_of(path) if name.startswith(barred)], path.name
 
 
 def test_the_declared_dependencies_are_those_imported():
@@ -92,7 +99,7 @@ def test_a_closed_form_fit_loads_no_heavy_library_and_help_loads_no_numpy():
 def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
     import numba
 
-    from markovstate.estimation import kernels
+    from markovstate.likelihoods import kernels
 
     def njit(cache=False, **options):
         if cache:

@@ -1,16 +1,19 @@
 """The test by which Lusiyana and Ahdika (2022) assess a control."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import controls
-from ..chain.answer import answer
-from ..chain.questions import Questions
+from ..answers import answer
+from ..arrays import Array
 from ..errors import ModelError, whole
+from ..hints import At
 from ..labels import CONFIRMED, is_part
+from ..questions.asking import Questions
 
 DAYS = 213
 # The positivity that each control is tested against, inferred from the study's text and Table 6.
@@ -25,11 +28,11 @@ CAVEAT = (
 class ZTest(NamedTuple):
     """A z value and its lower-tailed p value."""
 
-    z: Any
-    p_value: Any
+    z: Array
+    p_value: Array
 
 
-def z_test(p: Any, p0: Any, n: Any) -> ZTest:
+def z_test(p: ArrayLike, p0: ArrayLike, n: ArrayLike) -> ZTest:
     """Test whether a proportion is below a reference: z = (p - p0) / sqrt(p0 (1 - p0) / n).
 
     Parameters
@@ -71,7 +74,7 @@ def control_tests(
     references: Mapping[controls.Control, float] | None = None,
     *,
     days: int = DAYS,
-    at: Any = None,
+    at: At | None = None,
 ) -> pd.DataFrame:
     """Test whether the mean chance of being confirmed, under each control, is below a reference.
 

@@ -4,15 +4,13 @@ The rivals multiply each stay's fitted exit rate by a function of the stay's age
 covariates and breaks are allowed for. lifelines' fitters take no such offset.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..chain.answer import answer
 from ..errors import whole
-from ..estimation.result import Fit, estimates_of, study_of, with_groups
+from ..fits.fit import Fit
+from ..fits.inspection import Inspection
 from ..tables import figure
 from .stays import Pieces, pieces_of
 
@@ -40,24 +38,24 @@ def exponential_stays(fit: Fit, pieces: int = 5) -> pd.DataFrame:
         Key `state`; each test's statistic and p, `weibull_shape`, `poor_fit`, and a `verdict`
         in plain words.
     """
-    study, pieces, tables, by_rule, instant = study_of(fit), whole("pieces", pieces), [], 0, 0
-    for group, theta in zip(study.groups, estimates_of(fit), strict=True):
-        every = pieces_of(study, group, theta)
+    inside, pieces, tables, by_rule, instant = Inspection(fit), whole("pieces", pieces), [], 0, 0
+    for group in inside.groups:
+        every = pieces_of(inside, group)
         by_rule += len(np.unique(every.stay[every.is_by_rule]))
         instant += int((~every.is_by_rule & (every.ends == 0)).sum())
         every = every.take(~every.is_by_rule & (every.ends > 0))
         rows = [
-            {"state": study.structure.states[state]}
-            | _tested(every.take(every.state == state), pieces, study.structure.unit)
-            for state in np.intersect1d(every.state, study.structure.source)
+            {"state": inside.structure.states[state]}
+            | _tested(every.take(every.state == state), pieces, inside.structure.unit)
+            for state in np.intersect1d(every.state, inside.structure.source)
         ]
         tables.append(pd.DataFrame(rows, columns=_COLUMNS))
     notes = [f"Left out, as the scheme fixes their length: {by_rule:,} stays." if by_rule else ""]
     notes.append(f"Left out, as they last no time: {instant:,} stays." if instant else "")
-    return answer(with_groups(study, tables), notes)
+    return inside.table(tables, notes)
 
 
-def _tested(stays: Pieces, pieces: int, unit: str) -> dict[str, Any]:
+def _tested(stays: Pieces, pieces: int, unit: str) -> dict[str, object]:
     from scipy.stats import chi2
 
     moves = stays.weight * (stays.next_state != stays.state)
@@ -123,10 +121,8 @@ def _verdict(shape: float, edges: Array, ratios: Array, unit: str) -> str:
         )
         return f"Poor fit: the rate of leaving peaks {when}, at {size}. {effect}"
     if peak == 0:
-        change, effect = (
-            "falls",
-            "understate early moves and overstate late ones. People may differ in risk",
-        )
+        change = "falls"
+        effect = "understate early moves and overstate late ones. People may differ in risk"
     else:
         change, effect = "rises", "overstate early moves and understate late ones"
     return (

@@ -5,9 +5,9 @@ import warnings
 import pandas as pd
 
 from ..errors import MarkovStateWarning, ModelError
-from ..estimation.comparison import lr_test
-from ..estimation.result import Fit, study_of
-from ..estimation.solution import solve
+from ..fits.comparison import lr_test
+from ..fits.fit import Fit
+from ..fits.inspection import Inspection
 
 
 def groups_differ(fit: Fit) -> pd.DataFrame:
@@ -22,10 +22,9 @@ def groups_differ(fit: Fit) -> pd.DataFrame:
     DataFrame
         One row: `statistic`, `df`, `p_value`.
     """
-    study = study_of(fit)
-    if len(study.groups) < 2:
+    inside = Inspection(fit)
+    if len(inside.groups) < 2:
         raise ModelError("groups_differ needs a fit with by=, and at least two groups.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MarkovStateWarning)  # the fit itself has given them
-        merged = study.without_groups()
-        return lr_test(Fit(merged, *solve(merged)), fit)
+        return lr_test(inside.as_one_group(), fit)

@@ -1,19 +1,17 @@
 """What was observed, beside what a fit expects."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array, following, latest, run_starts
-from ..chain.answer import answer
-from ..chain.structure import checked_times
 from ..errors import ModelError
-from ..estimation.misreading import Misreading
-from ..estimation.result import Fit, estimates_of, study_of, with_groups
-from ..estimation.steps import PANEL
-from ..estimation.study import Group, GroupChanges, Study
+from ..fits.fit import Fit
+from ..fits.inspection import FittedGroup, Inspection
+from ..hazards.structure import checked_times
+from ..hints import Times
+from ..likelihoods.spells import PANEL
 from .stays import expected, pieces_of, whole_stays
 
 POINTS = 41
@@ -32,10 +30,8 @@ def incidence(
     table = pd.DataFrame({"length": lengths, "cause": -causes, "weight": weights})
     table = table.groupby(["length", "cause"], as_index=False)["weight"].sum()
     rank, event = np.arange(1, len(table) + 1), 1 - table["cause"].to_numpy()
-    reached, weights = (
-        np.searchsorted(table["length"], times, side="right"),
-        table["weight"].to_numpy(),
-    )
+    reached = np.searchsorted(table["length"], times, side="right")
+    weights = table["weight"].to_numpy()
     curves = np.zeros((len(times), size))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of weights that are not whole, which only variances mind
@@ -48,7 +44,7 @@ def incidence(
     return survival.to_numpy()[reached, 0], curves
 
 
-def stay_curves(fit: Fit, times: Any = None) -> pd.DataFrame:
+def stay_curves(fit: Fit, times: Times | None = None) -> pd.DataFrame:
     """How stays end: the fitted curves beside the nonparametric ones.
 
     Parameters
@@ -65,11 +61,11 @@ def stay_curves(fit: Fit, times: Any = None) -> pd.DataFrame:
         itself it is the chance that the stay goes on (Kaplan-Meier), and otherwise that it has
         ended with that move (Aalen-Johansen). `observed` is NaN past the longest stay.
     """
-    study = study_of(fit)
-    states, allowed, tables = study.structure.states, study.structure.allowed(), []
-    for group, theta in zip(study.groups, estimates_of(fit), strict=True):
-        stays, rows = whole_stays(pieces_of(study, group, theta)), []
-        for state in np.intersect1d(stays.state, study.structure.source):
+    inside = Inspection(fit)
+    states, allowed, tables = inside.structure.states, inside.structure.allowed(), []
+    for group in inside.groups:
+        stays, rows = whole_stays(pieces_of(inside, group)), []
+        for state in np.intersect1d(stays.state, inside.structure.source):
             own = stays.take(stays.state == state)
             grid = (
                 np.linspace(0, np.quantile(own.ends, 0.99), 2 * POINTS)
@@ -80,7 +76,7 @@ def stay_curves(fit: Fit, times: Any = None) -> pd.DataFrame:
             observed = np.column_stack(incidence(own.ends, causes, own.weight, grid, len(states)))
             observed[:, state + 1] = observed[:, 0]
             observed[(grid > own.ends.max()) & (observed[:, 0] > 0)] = np.nan
-            fitted = expected(study, theta, own.row, np.eye(len(states))[own.state], grid, state)
+            fitted = expected(inside, group, own.row, np.eye(len(states))[own.state], grid, state)
             for target in [state, *np.flatnonzero(allowed[state])]:
                 keys = {"from_state": states[state], "to_state": states[target], "time": grid}
                 rows.append(
@@ -89,10 +85,10 @@ def stay_curves(fit: Fit, times: Any = None) -> pd.DataFrame:
                     )
                 )
         tables.append(pd.concat(rows) if rows else pd.DataFrame())
-    return answer(with_groups(study, tables))
+    return inside.table(tables)
 
 
-def occupancy(fit: Fit, times: Any = None) -> pd.DataFrame:
+def occupancy(fit: Fit, times: Times | None = None) -> pd.DataFrame:
     """The share of people in each state over time, as observed and as the fit expects.
 
     Parameters
@@ -106,52 +102,50 @@ def occupancy(fit: Fit, times: Any = None) -> pd.DataFrame:
     DataFrame
         Keys `time`, `state`; then `observed`, `expected`, and the number still `followed`.
     """
-    study, notes = study_of(fit), []
-    if any(isinstance(note, GroupChanges) for note in study.notes):
+    inside, notes = Inspection(fit), []
+    if inside.changes_group:
         raise ModelError(
             "People change group during follow-up, so no group has a cohort to follow. Use "
             "stay_curves()."
         )
-    can_leave = study.structure.can_leave
-    if study.records.stay_clock and can_leave[study.structure.target].any():
+    can_leave = inside.structure.can_leave
+    if inside.records.stay_clock and can_leave[inside.structure.target].any():
         raise ModelError(
             "These stays have no start times, so they do not join into paths. Use stay_curves()."
         )
-    if not study.records.is_watched:
+    if not inside.records.is_watched:
         notes.append("Between looks, a person is taken to be in the state of the nearer look.")
-    if study.variables:
+    if inside.variables:
         notes.append("Expectations hold each person's covariates at their first values.")
-    if study.recording.is_hidden:
+    if inside.recording.is_hidden:
         notes.append("These are recorded states, so the expectations include the misreadings.")
-    tables = [
-        _occupancy(study, *each, times)
-        for each in zip(study.groups, estimates_of(fit), strict=True)
-    ]
-    return answer(with_groups(study, tables), notes)
+    return inside.table([_occupancy(inside, group, times) for group in inside.groups], notes)
 
 
-def _occupancy(study: Study, group: Group, theta: Array, times: Any) -> pd.DataFrame:
+def _occupancy(inside: Inspection, group: FittedGroup, times: Times | None) -> pd.DataFrame:
     """Absorption is by Aalen-Johansen, since it ends follow-up early. The rest is shared out as
     among the people still followed.
     """
-    records, states, steps = study.records, study.structure.states, group.steps
-    size, person = len(states), records.person[steps.row]
+    records, states, spells = inside.records, inside.structure.states, group.spells
+    size, person = len(states), records.person[spells.row]
     index = records.positions_in(states)
-    before = index[records.state[steps.row]]
-    after = index[records.state[steps.end_row] if records.layout == "panel" else steps.after]
+    before = index[records.state[spells.row]]
+    after = index[records.state[spells.end_row] if records.layout == "panel" else spells.after]
     opens = run_starts(person) | records.stay_clock
     if records.layout != "panel":
-        opens |= ~records.joined()[steps.row]
-    closes, origin = following(opens, True), steps.start[latest(opens)]
-    start, stop, weight = steps.start - origin, steps.stop - origin, study.weights[person]
+        opens |= ~records.joined()[spells.row]
+    closes, origin = following(opens, True), spells.start[latest(opens)]
+    start = spells.start - origin
+    stop = spells.stop - origin
+    weight = inside.sampling.weights[person]
     grid = (
         np.linspace(0, np.quantile(stop[closes], 0.9), POINTS)
         if times is None
         else checked_times(times)
     )
 
-    absorbs = np.append(~study.structure.can_leave, False)
-    switch = np.where(steps.kind == PANEL, (start + stop) / 2, stop)
+    absorbs = np.append(~inside.structure.can_leave, False)
+    switch = np.where(spells.kind == PANEL, (start + stop) / 2, stop)
     end = np.where(absorbs[after], switch, stop)
     cause = np.where(absorbs[after], after, -1)
     alive, observed = incidence(end[closes], cause[closes], weight[closes], grid, size)
@@ -161,23 +155,13 @@ def _occupancy(study: Study, group: Group, theta: Array, times: Any) -> pd.DataF
         counts = np.bincount(
             np.where(time < switch, before, after)[is_now], weight[is_now], size + 1
         )[:size]
-        followed.append(round(counts.sum() * study.weight_scale))
+        followed.append(round(counts.sum() * inside.sampling.scale))
         observed[row] += (
             alive[row] * counts / counts.sum() if counts.any() else np.nan if alive[row] else 0
         )
 
-    first = study.recording.possible[steps.before[opens]].astype(float)
-    reading = np.eye(size)
-    if isinstance(study.recording, Misreading):
-        own = theta[study.parameters.size :]
-        first = np.exp(
-            study.recording.log_tables(own[: len(study.recording.names)])[0][1, steps.before[opens]]
-        )
-        reading = study.recording.chances(own)[0][:, :size]
-    fitted = (
-        expected(study, theta, steps.row[opens], first / first.sum(axis=1, keepdims=True), grid)
-        @ reading
-    )
+    first, reading = inside.readings(group, spells.before[opens])
+    fitted = expected(inside, group, spells.row[opens], first, grid) @ reading
     keys = {"time": grid.repeat(size), "state": list(states) * len(grid)}
     fitted = (fitted / fitted.sum(axis=1, keepdims=True)).ravel()
     return pd.DataFrame(

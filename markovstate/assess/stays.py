@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, distinct, distinct_rows, following, latest, run_starts
-from ..chain.passage import occupancy, period_spans
-from ..chain.probabilities import exit_rates
 from ..errors import ModelError
-from ..estimation.profiles import columns_at
-from ..estimation.steps import cut_at
-from ..estimation.study import Group, Study
+from ..fits.inspection import FittedGroup, Inspection
 from ..labels import APARASITAEMIC
+from ..likelihoods.spells import cut_at
+from ..processes.process import Subjects
 
 MOST_PROFILES = 1000  # beyond this, expectations are of an even sample of the people
 
@@ -33,25 +31,26 @@ class Pieces(NamedTuple):
         return Pieces(*(column[rows] for column in self))
 
 
-def pieces_of(study: Study, group: Group, theta: Array) -> Pieces:
-    records, recording = study.records, study.recording
+def pieces_of(inside: Inspection, group: FittedGroup) -> Pieces:
+    records, recording = inside.records, inside.recording
     if not (
         records.is_watched
-        and recording.certain[group.steps.before].all()
-        and recording.certain[group.steps.after].all()
+        and recording.certain[group.spells.before].all()
+        and recording.certain[group.spells.after].all()
     ):
         raise ModelError(
             "The lengths of stays are not known in these data. Check the fit with occupancy()."
         )
-    steps, period = cut_at(group.steps, study.structure.breaks, recording.certain)
+    spells, period = cut_at(group.spells, inside.structure.breaks, recording.certain)
     state, next_state = (
-        recording.possible.argmax(axis=1)[code] for code in (steps.before, steps.after)
+        recording.possible.argmax(axis=1)[code] for code in (spells.before, spells.after)
     )
     first, last = records.stays()
-    stay = np.searchsorted(first, steps.row, side="right") - 1
-    generators = _generators(study, theta, columns_at(study, steps.row))
-    rate = exit_rates(generators[0])[generators[1], period, state]
-    began, weight = records.start[first[stay]], study.weights[records.person[steps.row]]
+    stay = np.searchsorted(first, spells.row, side="right") - 1
+    columns = inside.columns(spells.row)
+    number, example = distinct_rows(columns)
+    rate = inside.hazards(group, columns[example]).matrices().sum(axis=-1)[number, period, state]
+    began, weight = records.start[first[stay]], inside.sampling.weights[records.person[spells.row]]
     is_by_rule = np.zeros(len(stay), dtype=bool)
     if records.register:
         is_cured = np.array([name == APARASITAEMIC for name in records.labels] + [False])
@@ -59,11 +58,11 @@ def pieces_of(study: Study, group: Group, theta: Array) -> Pieces:
         is_by_rule = (
             is_cured[records.next_state[last[stay]]]
             if is_timika
-            else ~is_cured[records.state[steps.row]]
+            else ~is_cured[records.state[spells.row]]
         )
-    ages = steps.start - began, steps.stop - began
+    ages = spells.start - began, spells.stop - began
     return Pieces(
-        stay, steps.row, state, next_state, *ages, rate, weight * study.weight_scale, is_by_rule
+        stay, spells.row, state, next_state, *ages, rate, weight * inside.sampling.scale, is_by_rule
     )
 
 
@@ -77,29 +76,30 @@ def whole_stays(pieces: Pieces) -> Pieces:
     )
 
 
-def _generators(study: Study, theta: Array, columns: Array) -> tuple[Array, Array]:
-    """The distinct generators (n, periods, S, S), and each row's."""
-    number, example = distinct_rows(columns)
-    rates = np.exp(study.parameters.log_rates(theta[None], columns[example])[0])
-    return study.structure.generators(rates), number
-
-
 def expected(
-    study: Study, theta: Array, rows: Array, first: Array, times: Array, stay_in: int | None = None
+    inside: Inspection,
+    group: FittedGroup,
+    rows: Array,
+    first: Array,
+    times: Array,
+    stay_in: int | None = None,
 ) -> Array:
     """(times, S): the mean chance of each state for some rows' people, from `first` (rows, S).
 
     With `stay_in`, everyone stops at the first move out of that state.
     """
-    breaks, columns = study.structure.breaks, columns_at(study, rows)
-    since = study.records.start[rows] * bool(len(breaks))
+    breaks, columns = inside.structure.breaks, inside.columns(rows)
+    since = inside.records.start[rows] * bool(len(breaks))
     number, example = distinct(since, *columns.T, *first.T)
-    weight: Array = np.bincount(number, study.weights[study.records.person[rows]])
+    weight: Array = np.bincount(number, inside.sampling.weights[inside.records.person[rows]])
     if len(example) > MOST_PROFILES:
         marks = (np.arange(MOST_PROFILES) + 0.5) / MOST_PROFILES * weight.sum()
         example, weight = example[np.searchsorted(np.cumsum(weight), marks)], np.ones(MOST_PROFILES)
-    generators, own = _generators(study, theta, columns[example])
-    if stay_in is not None:
-        generators = generators * (np.arange(generators.shape[-1]) == stay_in)[:, None]
-    chances = occupancy(generators[own], period_spans(breaks, since[example], times))
+    process = Subjects(inside.hazards(group, columns[example]), since[example]).process()
+    every = np.arange(first.shape[1])
+    if stay_in is None:
+        chances = process.occupancy(times, every)
+    else:
+        chances, staying = process.passage(times, every, every[:, None] != every)
+        chances[..., stay_in] = staying[..., 0]
     return np.einsum("n,nr,ntrs->ts", weight / weight.sum(), first[example], chances)

@@ -73,7 +73,7 @@ def demo(
 ) -> None:
     """Do the whole job on a synthetic register, and write its report."""
     from .. import controls, timika
-    from ..estimation.fitting import fit
+    from ..fits.fitting import fit
     from ..readers.visits import read_visits
     from ..report import write_report
     from ..timika.examples import REGISTER_NOTE
@@ -254,7 +254,7 @@ def reproduce(
 def _by_control(ask: Any, controls: list[Any], **arguments: Any) -> Any:
     import pandas as pd
 
-    from ..chain.answer import answer
+    from ..answers import answer
     from ..controls import combined_name
 
     tables = [ask(control=control, **arguments) for control in controls]

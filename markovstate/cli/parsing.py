@@ -8,9 +8,9 @@ from typing import Any
 from .. import controls
 from ..assess import exponential_stays
 from ..errors import ModelError, listing, one_of, quoted
-from ..estimation.fitting import fit
-from ..estimation.hidden import fit_hidden
-from ..estimation.result import Fit
+from ..fits.fit import Fit
+from ..fits.fitting import fit
+from ..fits.hidden import fit_hidden
 from ..histories import Histories, records_of
 from ..readers.panel import read_panel
 from ..readers.sojourns import read_sojourns
@@ -114,7 +114,8 @@ def fitted(data: Histories, given: dict[str, Any]) -> Fit:
             raise ModelError("Imperfect tests need --misread, and take no --split or --estimator.")
         misread = _misread(given["misread"], records_of(data).headings["state"])
         initial = _numbers(given["initial"], "initial", "neg=0.8,pos=0.2")
-        result: Fit = fit_hidden(data, transitions, misread=misread, initial=initial, **arguments)
+        arguments |= {"transitions": transitions, "misread": misread, "initial": initial}
+        result: Fit = fit_hidden(data, **arguments)
     else:
         result = fit(data, transitions, **arguments)
     if given["bootstrap"] is not None:

@@ -1,7 +1,5 @@
 """Figures that set the data beside a fit."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,16 +7,18 @@ from matplotlib.figure import Figure
 
 from .. import assess
 from ..errors import DataError, ModelError, unknown
-from ..estimation.hidden import HiddenFit, results_of
-from ..estimation.result import Fit, study_of
+from ..fits.fit import Fit
+from ..fits.hidden import HiddenFit
+from ..fits.inspection import Inspection
+from ..hints import State, States, Times
 from ..histories import Histories, records_of
 from ..labels import as_list, label, state_index
-from .style import MARKERS, by_labels, colour, entry, finish, panels, plain, time_axis
+from .style import MARKERS, Place, by_labels, colour, entry, finish, panels, plain, time_axis
 
 BINS = 20
 
 
-def occupancy(fit: Fit, times: Any = None, *, ax: Any = None) -> Figure:
+def occupancy(fit: Fit, times: Times | None = None, *, ax: Place = None) -> Figure:
     """Observed shares in each state (solid) and expected ones (dashed). Each group gets a panel.
 
     Parameters
@@ -34,12 +34,12 @@ def occupancy(fit: Fit, times: Any = None, *, ax: Any = None) -> Figure:
     groups = list(by_labels(assess.occupancy(fit, times), ["time"]))
     picture, axes = panels(ax, len(groups))
     for own, (name, rows) in zip(axes, groups, strict=True):
-        _against(own, rows, "state", lambda state: state)
+        _against(own, rows, "state")
         finish(own, time_axis("Time since first seen", fit.unit), "Share of people", name)
     return picture
 
 
-def stay_curves(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
+def stay_curves(fit: Fit, state: States | None = None, *, ax: Place = None) -> Figure:
     """Kaplan-Meier and Aalen-Johansen curves (solid) under the fitted ones (dashed).
 
     Parameters
@@ -56,17 +56,12 @@ def stay_curves(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
     cases = _by_state(fit, state)
     picture, axes = panels(ax, len(cases))
     for own, (title, start, rows) in zip(axes, cases, strict=True):
-        _against(
-            own,
-            rows,
-            "to_state",
-            lambda end, start=start: f"still in {end}" if end == start else f"moved to {end}",
-        )
+        _against(own, rows, "to_state", start)
         finish(own, time_axis(f"Time in {plain(start)}", fit.unit), "Share of stays", title)
     return picture
 
 
-def sojourns(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
+def sojourns(fit: Fit, state: States | None = None, *, ax: Place = None) -> Figure:
     """Histograms of the lengths of stays, with the fitted density.
 
     The bars are drops in the Kaplan-Meier curve, so censored stays do not bias them.
@@ -110,7 +105,12 @@ def sojourns(fit: Fit, state: Any = None, *, ax: Any = None) -> Figure:
 
 
 def person(
-    fit: HiddenFit, id: Any, state: Any = None, *, data: Histories | None = None, ax: Any = None
+    fit: HiddenFit,
+    id: str | int,
+    state: State | None = None,
+    *,
+    data: Histories | None = None,
+    ax: Place = None,
 ) -> Figure:
     """One person's test results, over their probability of being in a true state.
 
@@ -130,7 +130,7 @@ def person(
     """
     if not isinstance(fit, HiddenFit):
         raise ModelError("This figure needs a fit from fit_hidden.")
-    records = study_of(fit).records if data is None else records_of(data)
+    records = Inspection(fit).records if data is None else records_of(data)
     state = fit.states[1 if state is None else state_index(state, fit.states)]
     table = fit.decode(data)
     own = table[table["id"] == label(id)]
@@ -141,9 +141,10 @@ def person(
     axes.plot(own["time"] - origin, own[state], color="0.25", marker=".")
     axes.fill_between(own["time"] - origin, own[state], color="0.88")
     rows = np.flatnonzero(records.ids[records.person] == label(id))
+    tests = Inspection(fit).test_columns()
     results = {
-        name: column.iloc[rows].astype(object).to_numpy()
-        for name, column in results_of(fit, records).items()
+        name: records.column(heading).iloc[rows].astype(object).to_numpy()
+        for name, heading in zip(tests, [records.headings["state"], *tests[1:]], strict=True)
     }
     heights = 1.12 + 0.1 * np.arange(len(results))
     values = dict.fromkeys(
@@ -168,16 +169,12 @@ def person(
                 label=entry(f"read as {value}"),
             )
     axes.set_yticks([0, 0.5, 1, *heights], ["0", "0.5", "1", *map(plain, results)])
-    finish(
-        axes,
-        time_axis("Time since first seen", fit.unit),
-        f"Probability of {plain(state)}",
-    )
+    finish(axes, time_axis("Time since first seen", fit.unit), f"Probability of {plain(state)}")
     return picture
 
 
-def _by_state(fit: Fit, states: Any) -> list[tuple[str, str, pd.DataFrame]]:
-    table, known = assess.stay_curves(fit), study_of(fit).structure.states
+def _by_state(fit: Fit, states: States | None) -> list[tuple[str, str, pd.DataFrame]]:
+    table, known = assess.stay_curves(fit), Inspection(fit).structure.states
     chosen = [known[state_index(state, known)] for state in as_list(states)] or known
     cases = [
         (name, start, rows[rows["from_state"] == start])
@@ -190,14 +187,10 @@ def _by_state(fit: Fit, states: Any) -> list[tuple[str, str, pd.DataFrame]]:
     return cases
 
 
-def _against(axes: Axes, rows: pd.DataFrame, key: str, name: Any) -> None:
+def _against(axes: Axes, rows: pd.DataFrame, key: str, start: str | None = None) -> None:
     for number, (value, own) in enumerate(rows.groupby(key, sort=False)):
-        axes.plot(
-            own["time"],
-            own["observed"],
-            color=colour(number),
-            label=entry(name(value)),
-        )
+        lead = "" if start is None else "still in " if value == start else "moved to "
+        axes.plot(own["time"], own["observed"], color=colour(number), label=entry(lead + value))
         axes.plot(own["time"], own["expected"], color=colour(number), linestyle="--")
     axes.plot([], [], color="0.4", linestyle="--", label="fitted")
     axes.set_ylim(0, 1.02)

@@ -9,37 +9,51 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from ..arrays import Array
-from ..chain.questions import Questions
+from ..controls import Controls
+from ..hints import At, Moment
+from ..keywords import checked_keywords
 from ..labels import Move
+from ..questions.asking import Questions
 from ..tables import figure
-from .style import by_labels, colour, panels, plain
+from .style import Place, by_labels, colour, panels, plain
 
 _SHARES = np.linspace(0.2, 0.8, 25)
 
 
-def diagram(model: Questions, *, ax: Any = None, **options: Any) -> Figure:
+@checked_keywords
+def diagram(
+    model: Questions,
+    *,
+    ax: Place = None,
+    control: Controls = None,
+    since: Moment | None = None,
+    at: At | None = None,
+    average: bool = False,
+    level: float = 0.95,
+) -> Figure:
     """The states, and an arrow with its intensity for each move. Each group gets a panel.
 
     Parameters
     ----------
     model : Fit or Model
     ax : Axes or list of them, optional
-    **options
+    control, since, at, average, level
         Passed to `intensities`. With breaks, `since` chooses the period.
 
     Returns
     -------
     Figure
     """
-    groups = list(by_labels(model.intensities(**{"since": 0} | options), ["from_state"]))
+    since = 0 if since is None else since
+    table = model.intensities(control=control, since=since, at=at, average=average, level=level)
+    groups = list(by_labels(table, ["from_state"]))
     side = 3.2 + 0.5 * len(model.states)
     picture, axes = panels(ax, len(groups), size=(side + 0.6, side - 0.7))
     for own, (name, rows) in zip(axes, groups, strict=True):
         moves = zip(rows["from_state"], rows["to_state"], rows["estimate"], strict=True)
         draw_states(own, model.states, {(a, b): figure(rate, 3) for a, b, rate in moves})
         own.set_title(
-            plain(f"{name}: rates" if name else "Rates") + f" per {plain(model.unit)}",
-            fontsize=11,
+            plain(f"{name}: rates" if name else "Rates") + f" per {plain(model.unit)}", fontsize=11
         )
     return picture
 

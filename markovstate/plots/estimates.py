@@ -1,31 +1,51 @@
 """Figures of what a model says: curves over time, and forest plots."""
 
-from typing import Any
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..chain.questions import Questions
-from ..chain.structure import checked_times
-from ..controls import Control, combined_name
+from ..controls import Control, Controls, combined_name
 from ..errors import ModelError, one_of
-from ..estimation.result import Fit
+from ..fits.fit import Fit
+from ..hazards.structure import checked_times
+from ..hints import At, Moment, State, States, Times
+from ..keywords import checked_keywords
 from ..labels import as_list, state_index
-from .style import DASHES, MARKERS, by_labels, colour, entry, finish, panels, plain, time_axis
+from ..questions.asking import Questions
+from .style import (
+    DASHES,
+    MARKERS,
+    Place,
+    by_labels,
+    colour,
+    entry,
+    finish,
+    panels,
+    plain,
+    time_axis,
+)
 
 
+@checked_keywords
 def probabilities(
     model: Questions,
-    times: Any,
-    from_state: Any = None,
-    to_state: Any = None,
+    times: Times,
+    from_state: State | None = None,
+    to_state: States | None = None,
     *,
-    controls: Any = (),
+    controls: Control | Iterable[Controls] = (),
     question: str = "predict",
-    ax: Any = None,
-    **options: Any,
+    ax: Place = None,
+    method: str | None = None,
+    control: Controls = None,
+    since: Moment | None = None,
+    at: At | None = None,
+    average: bool = False,
+    level: float = 0.95,
 ) -> Figure:
     """Probability curves, with bands for a fit, by group and control.
 
@@ -42,8 +62,8 @@ def probabilities(
         Each is drawn beside no control. A list within the list is a combination.
     question : {"predict", "first_passage"}
     ax : Axes, optional
-    **options
-        Passed to the question: `at`, `average`, `since`, `level`, `control`.
+    method, control, since, at, average, level
+        Passed to the question.
 
     Returns
     -------
@@ -56,15 +76,12 @@ def probabilities(
     targets = [model.states[state_index(s, model.states)] for s in as_list(to_state)] or list(
         model.states
     )
-    cases = [
-        options.pop("control", None),
-        *([controls] if isinstance(controls, Control) else controls),
-    ]
+    cases = [control, *([controls] if isinstance(controls, Control) else controls)]
+    ask = partial(getattr(model, question), since=since, at=at, average=average, level=level)
+    ask = ask if method is None else partial(ask, method=method)
     picture, (axes,) = panels(ax)
     for case, control in enumerate(cases):
-        groups = list(
-            by_labels(getattr(model, question)(grid, start, control=control, **options), ["time"])
-        )
+        groups = list(by_labels(ask(grid, start, control=control), ["time"]))
         for number, (name, rows) in enumerate(groups):
             for place, target in enumerate(targets):
                 # Colour goes to the first of state, group and control that varies.
@@ -110,14 +127,25 @@ def probabilities(
     return picture
 
 
-def intensities(model: Questions, *, ax: Any = None, **options: Any) -> Figure:
+@checked_keywords
+def intensities(
+    model: Questions,
+    *,
+    ax: Place = None,
+    method: str | None = None,
+    control: Controls = None,
+    since: Moment | None = None,
+    at: At | None = None,
+    average: bool = False,
+    level: float = 0.95,
+) -> Figure:
     """The intensities and their limits, as a forest plot on a log scale.
 
     Parameters
     ----------
     model : Fit or Model
     ax : Axes, optional
-    **options
+    control, since, at, average, level
         Passed to `intensities`.
 
     Returns
@@ -125,13 +153,13 @@ def intensities(model: Questions, *, ax: Any = None, **options: Any) -> Figure:
     Figure
         An estimate of 0 is an arrow from its upper limit.
     """
-    table = model.intensities(**options)
+    table = model.intensities(control=control, since=since, at=at, average=average, level=level)
     names = table["from_state"] + " → " + table["to_state"]
     names += ", " + table["period"] if "period" in table else ""
     return _forest(table.assign(_row=names), f"Intensity (per {plain(model.unit)})", ax)
 
 
-def hazard_ratios(fit: Fit, *, ax: Any = None, level: float = 0.95) -> Figure:
+def hazard_ratios(fit: Fit, *, ax: Place = None, level: float = 0.95) -> Figure:
     """The hazard ratios and their limits, as a forest plot on a log scale.
 
     Parameters
@@ -151,11 +179,11 @@ def hazard_ratios(fit: Fit, *, ax: Any = None, level: float = 0.95) -> Figure:
     return _forest(table.assign(_row=names), "Hazard ratio (per unit of the term)", ax, reference=1)
 
 
-def _forest(table: pd.DataFrame, quantity: str, ax: Any, reference: float | None = None) -> Figure:
-    names, groups = (
-        list(dict.fromkeys(table["_row"])),
-        list(by_labels(table, ["period", "from_state"])),
-    )
+def _forest(
+    table: pd.DataFrame, quantity: str, ax: Place, reference: float | None = None
+) -> Figure:
+    names = list(dict.fromkeys(table["_row"]))
+    groups = list(by_labels(table, ["period", "from_state"]))
     picture, (axes,) = panels(
         ax, size=(6.4, min(1.3 + len(names) * (0.2 + 0.14 * len(groups)), 30))
     )

@@ -1,7 +1,5 @@
 """A figure of a register itself."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,12 +7,12 @@ from matplotlib.figure import Figure
 from ..errors import DataError, one_of
 from ..histories import Histories, records_of
 from ..labels import SPECIES
-from .style import COLOURS, finish, panels, plain
+from .style import COLOURS, Place, finish, panels, plain
 
 _SHADES = dict(zip([*SPECIES, "negative"], COLOURS, strict=True))
 
 
-def visits(data: Histories, by: str = "month", *, ax: Any = None) -> Figure:
+def visits(data: Histories, by: str = "month", *, ax: Place = None) -> Figure:
     """The number of visits, stacked by result and species.
 
     Parameters
@@ -40,7 +38,7 @@ def visits(data: Histories, by: str = "month", *, ax: Any = None) -> Figure:
     return stacked(counts, "Month" if by == "month" else "Age group (years)", "Visits", ax)
 
 
-def stacked(counts: pd.DataFrame, x: str, y: str, ax: Any) -> Figure:
+def stacked(counts: pd.DataFrame, x: str, y: str, ax: Place) -> Figure:
     """Bars for the rows of a table whose columns are results."""
     picture, (axes,) = panels(ax, size=(6.4, 3.6))
     places, bottom = np.arange(len(counts)), np.zeros(len(counts))

@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,9 @@ class Picture(Figure):
         return image(self, dpi=80)
 
 
+Place = Axes | Iterable[Axes] | None
+
+
 def image(picture: Figure, dpi: int = 150) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
@@ -37,11 +40,15 @@ def image(picture: Figure, dpi: int = 150) -> bytes:
 
 
 def panels(
-    ax: Any, count: int = 1, across: int = 2, size: tuple[float, float] = (6.4, 4.0), **sharing: Any
+    ax: Place,
+    count: int = 1,
+    across: int = 2,
+    size: tuple[float, float] = (6.4, 4.0),
+    **sharing: Any,
 ) -> tuple[Figure, list[Axes]]:
     """The user's axes, or new ones."""
     if ax is not None:
-        axes = list(np.ravel(ax))
+        axes = list(np.ravel(np.array(ax)))
         if len(axes) != count:
             raise ModelError(
                 f"This figure has {count} panels, so ax= needs a list of {count} axes."
@@ -62,7 +69,7 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """Users' text, safe from being read as mathematics or hidden from a legend."""
     shown = textwrap.shorten(figure(str(text)), 400, placeholder="...")
     return "\n".join(textwrap.wrap(shown, 48)[:3]).replace("$", r"\$").replace("->", "→")
@@ -79,7 +86,7 @@ def finish(axes: Axes, x: str, y: str, title: str = "", legend: bool = True) -> 
         axes.legend(fontsize=9, framealpha=0.85, edgecolor="none")
 
 
-def entry(*parts: Any) -> str:
+def entry(*parts: object) -> str:
     """A legend's entry. matplotlib would drop one that starts with an underscore."""
     text = plain(", ".join(str(part) for part in parts if part != ""))
     return f" {text}" if text.startswith("_") else text

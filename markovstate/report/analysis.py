@@ -11,11 +11,12 @@ from .. import assess, controls
 from ..arrays import distinct, following, run_starts, upcoming
 from ..assess.observed import incidence
 from ..errors import ModelError, quoted
-from ..estimation.fitting import fit
-from ..estimation.result import Fit, study_of
-from ..estimation.selection import categories
+from ..fits.fit import Fit
+from ..fits.fitting import fit
+from ..fits.inspection import Inspection
 from ..histories import Histories, records_of
 from ..labels import APARASITAEMIC, CONFIRMED, UNDETECTED, as_list, heading_key
+from ..preparation.selection import categories
 from ..readers.sources.vocabulary import Vocabulary
 from ..readers.visits import read_visits
 
@@ -116,10 +117,10 @@ class Analysis:
     def _risks(self, fitted: Fit) -> pd.DataFrame:
         """The risk of a new episode: the model's, and Kaplan-Meier's as `observed`."""
         table = fitted.first_passage(DAYS, CONFIRMED).query("to_state == @CONFIRMED")
-        study, observed, episodes = study_of(fitted), [], []
+        study, observed, episodes = Inspection(fitted), [], []
         rows, days, causes = self.waits
         for group in study.groups:
-            own = np.isin(rows, group.steps.row)
+            own = np.isin(rows, group.spells.row)
             episodes += [int(own.sum())] * len(DAYS)
             if not own.any():
                 observed += [np.nan] * len(DAYS)

@@ -4,7 +4,8 @@ import math
 
 from .. import __version__, assess
 from ..errors import ModelError, counted
-from ..estimation.result import Fit, study_of
+from ..fits.fit import Fit
+from ..fits.inspection import Inspection
 from .analysis import HEADLINE_DAY, NETS, Analysis
 from .phrases import count, group_name, heading, p_value, percent, with_limits
 
@@ -81,9 +82,9 @@ def findings(analysis: Analysis) -> list[str]:
 
 
 def _by_group(analysis: Analysis, fitted: Fit) -> list[str]:
-    by, table = (
-        study_of(fitted).by,
-        analysis.risks(fitted).query("time == @HEADLINE_DAY and estimate.notna()", engine="python"),
+    by = Inspection(fitted).by
+    table = analysis.risks(fitted).query(
+        "time == @HEADLINE_DAY and estimate.notna()", engine="python"
     )
     if len(table) < 2:
         return []
@@ -99,7 +100,7 @@ def _by_group(analysis: Analysis, fitted: Fit) -> list[str]:
 
 def difference(fitted: Fit | None) -> str:
     """Whether the groups differ, in words."""
-    if fitted is None or len(study_of(fitted).groups) < 2:
+    if fitted is None or len(Inspection(fitted).groups) < 2:
         return ""
     try:
         test = assess.groups_differ(fitted).iloc[0]
@@ -108,7 +109,7 @@ def difference(fitted: Fit | None) -> str:
     verdict = "differ" if test["p_value"] < 0.05 else "show no clear difference"
     p = p_value(test["p_value"])
     return (
-        f"The intensities {verdict} by {heading(study_of(fitted).by)} (likelihood ratio "
+        f"The intensities {verdict} by {heading(Inspection(fitted).by)} (likelihood ratio "
         f"{test['statistic']:.1f} on {counted(test['df'], 'degree')} of freedom, p "
         f"{p if '<' in p else '= ' + p}). The test treats a patient's episodes as independent, so "
         "a p near 0.05 is weak evidence."

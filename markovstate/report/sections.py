@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import controls, plots
-from ..estimation.result import Fit, counted_intensities, study_of
+from ..fits.fit import Fit
+from ..fits.inspection import Inspection
 from ..histories import reading_of
 from ..labels import APARASITAEMIC, CONFIRMED
 from ..plots.style import colour
@@ -33,7 +34,7 @@ def sections(analysis: Analysis) -> dict[str, list[Block]]:
 
 
 def _groups_heading(fitted: Fit) -> str:
-    return heading(study_of(fitted).by).capitalize() or "Group"
+    return heading(Inspection(fitted).by).capitalize() or "Group"
 
 
 def _reading(analysis: Analysis) -> list[Block]:
@@ -72,7 +73,7 @@ def _visits(analysis: Analysis) -> list[Block]:
 
 
 def _intensities(fitted: Fit, caption: str) -> Block:
-    by, table = study_of(fitted).by, counted_intensities(fitted)
+    by, table = Inspection(fitted).by, Inspection(fitted).counted_intensities()
     rows = [
         [
             group_name(r, by),
@@ -93,7 +94,7 @@ def _timika(analysis: Analysis) -> list[Block]:
     fitted = analysis.study
     if fitted is None:
         return [paragraph("Nobody was followed for any time, so no intensity could be estimated.")]
-    study, adherent = study_of(fitted), controls.adherence()
+    study, adherent = Inspection(fitted), controls.adherence()
     blocks = [
         paragraph(
             "This is the model of the Timika study. A patient is in U after a negative test and in "
@@ -170,7 +171,7 @@ def _recurrence(analysis: Analysis) -> list[Block]:
     for fitted in dict.fromkeys([analysis.overall, analysis.grouped, analysis.by_species]):
         if fitted is None:
             continue
-        by, table = study_of(fitted).by, analysis.risks(fitted)
+        by, table = Inspection(fitted).by, analysis.risks(fitted)
         model, counted = (
             _across_days(table, by, cell)
             for cell in (with_limits, lambda row: percent(row["observed"]))
@@ -209,7 +210,7 @@ def _recurrence(analysis: Analysis) -> list[Block]:
 
 def _risk_curves(analysis: Analysis, fitted: Fit, ax: Any) -> Figure:
     """Groups with a handful of episodes would bury the others under their bands."""
-    by, table = study_of(fitted).by, analysis.risks(fitted)
+    by, table = Inspection(fitted).by, analysis.risks(fitted)
     table = table[table["episodes"] >= min(10, table["episodes"].max())]
     at = table[by].drop_duplicates() if by else None
     picture = plots.probabilities(
@@ -270,7 +271,7 @@ def _checks(analysis: Analysis) -> list[Block]:
     for name, fitted in (("Recurrence model", recurrent), ("Timika model", analysis.study)):
         if fitted is None:
             continue
-        by, tests = study_of(fitted).by, analysis.exponential_stays(fitted)
+        by, tests = Inspection(fitted).by, analysis.exponential_stays(fitted)
         rows = [
             [
                 group_name(r, by),

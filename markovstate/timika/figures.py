@@ -70,10 +70,8 @@ def _diagram(_: Histories) -> Figure:
 
 def _prevalences(_: Histories) -> Figure:
     picture, (axes,) = panels(None)
-    coverage, values = (
-        np.array(list(controls.ITN_PREVALENCE)),
-        np.array(list(controls.ITN_PREVALENCE.values())),
-    )
+    coverage = np.array(list(controls.ITN_PREVALENCE))
+    values = np.array(list(controls.ITN_PREVALENCE.values()))
     for index, name in enumerate(("with nets", "without")):
         bars = axes.bar(
             coverage + 4 * index - 2, values[:, index], 4, color=colour(index), label=name

@@ -1,16 +1,16 @@
 """The study's model, and the three readings of its P(t)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from ..answers import answer
 from ..arrays import Array
-from ..chain.answer import answer
-from ..chain.model import Model
-from ..chain.structure import checked_times
+from ..controls import Controls
 from ..errors import ModelError, one_of
-from ..estimation.result import Fit
+from ..fits.fit import Fit
+from ..hazards.structure import checked_times
+from ..hints import Times
+from ..questions.model import Model
 from .values import AGE_GROUPS, TABLE_4, TABLE_5
 
 READINGS = ("exact", "printed", "computed")
@@ -35,7 +35,7 @@ def published(age_group: str) -> Model:
 
 
 def probabilities(
-    model: Model | Fit, times: Any, reading: str = "exact", *, control: Any = None
+    model: Model | Fit, times: Times, reading: str = "exact", *, control: Controls = None
 ) -> pd.DataFrame:
     """P(t) under one reading of the study.
 

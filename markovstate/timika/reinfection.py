@@ -1,21 +1,17 @@
 """Which species comes back, and which one it followed."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..chain.answer import LOGIT, complements, paired
-from ..chain.passage import occupancy, period_spans
-from ..chain.probabilities import off_diagonal, with_diagonal
-from ..chain.structure import checked_times
 from ..errors import ModelError
-from ..estimation.answering import View
-from ..estimation.limits import columns_of, limits_of, linked
-from ..estimation.profiles import profiles_for
-from ..estimation.result import Fit, derived, study_of
+from ..fits.fit import Fit
+from ..fits.inspection import Inspection
+from ..hazards.structure import checked_times
+from ..hints import Times
 from ..labels import CONFIRMED
+from ..processes.process import Subjects
+from ..questions.question import complements, paired
 
 _MEMORY = (
     "The model forgets the species once C is left, so the earlier species acts only through how "
@@ -23,7 +19,7 @@ _MEMORY = (
 )
 
 
-def reinfection(fit: Fit, times: Any, *, level: float = 0.95) -> pd.DataFrame:
+def reinfection(fit: Fit, times: Times, *, level: float = 0.95) -> pd.DataFrame:
     """The chance of leaving C and being confirmed again, by species, and Bayes' rule on it.
 
     Parameters
@@ -41,11 +37,11 @@ def reinfection(fit: Fit, times: Any, *, level: float = 0.95) -> pd.DataFrame:
         `time` and is of `later`. `earlier_species` is the chance that the earlier episode was
         of `earlier`, given such a recurrence.
     """
-    study, times = study_of(fit), checked_times(times)
-    if list(study.parts) != [CONFIRMED]:
+    inside, times = Inspection(fit), checked_times(times)
+    if list(inside.parts) != [CONFIRMED]:
         raise ModelError('reinfection needs a fit with split={"C": "species"}.')
-    structure, parts = study.structure, study.part_names
-    view, confirmed = View(study, structure), np.array([structure.states.index(p) for p in parts])
+    structure, parts = inside.structure, inside.parts[CONFIRMED]
+    confirmed = np.array([structure.states.index(p) for p in parts])
     species = [part.removeprefix(f"{CONFIRMED}_") for part in parts]
     cases = [
         ("confirmed_again", e, later) for e in [*species, "any"] for later in [*species, "any"]
@@ -55,36 +51,14 @@ def reinfection(fit: Fit, times: Any, *, level: float = 0.95) -> pd.DataFrame:
         [(t, *case) for t in times for case in cases],
         columns=["time", "measure", "earlier", "later"],
     )
-    spans, (profiles, notes) = (
-        period_spans(structure.breaks, 0.0, times),
-        profiles_for(study, None, False),
-    )
+    is_confirmed = np.isin(structure.states, parts)
 
-    def table(index: int, known: Any) -> pd.DataFrame:
-        def logits(thetas: Array) -> Array:
-            generators = structure.generators(
-                np.exp(view.log_rates(thetas, profiles[index].columns)[:, 0])
-            )
-            pairs = _chances(_next_episode(generators, spans, confirmed), view.shares(thetas))
-            return linked(pairs, LOGIT)
+    def pairs(subjects: Subjects, shares: Array) -> Array:
+        stop = np.outer(~is_confirmed, is_confirmed)
+        again, not_yet = subjects.process().passage(times, confirmed, stop)
+        return _chances(np.concatenate([again[..., confirmed], not_yet], axis=-1), shares)
 
-        return keys.assign(**columns_of(limits_of(logits, known), LOGIT))
-
-    return derived(fit, table, level, [*notes, _MEMORY, structure.recurrence_caveat])
-
-
-def _next_episode(generators: Array, spans: Array, confirmed: Array) -> Array:
-    """(T, times, earlier, later + 1). The last column is the chance of no new episode yet."""
-    size = generators.shape[-1]
-    outside = np.setdiff1d(np.arange(size), confirmed)[:, None]
-    diverted = np.zeros((*generators.shape[:-2], *(size + len(confirmed),) * 2))
-    diverted[..., :size, :size] = off_diagonal(generators)
-    diverted[..., outside, size + np.arange(len(confirmed))] = generators[..., outside, confirmed]
-    diverted[..., outside, confirmed] = 0
-    reached = occupancy(with_diagonal(diverted), spans)[..., confirmed, :]
-    return np.concatenate(
-        [reached[..., size:], reached[..., :size].sum(axis=-1, keepdims=True)], axis=-1
-    )
+    return inside.chances(keys, pairs, level, [_MEMORY, structure.recurrence_caveat])
 
 
 def _chances(again: Array, shares: Array) -> Array:

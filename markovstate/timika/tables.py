@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .. import controls
+from ..answers import answer
 from ..assess.controls import CAVEAT, DAYS, study_controls, z_test
-from ..chain.answer import answer
 from ..errors import one_of
-from ..estimation.fitting import fit
-from ..estimation.result import Fit
+from ..fits.fit import Fit
+from ..fits.fitting import fit
 from ..histories import Histories
 from .examples import sojourns
 from .readings import READINGS, probabilities
@@ -121,10 +121,8 @@ def table6(data: Histories | None = None, reading: str = "computed") -> pd.DataF
     """
     one_of("reading", reading, READINGS)
     pooled, rows = study_fit(data).pool(), []
-    rates, notes = (
-        pooled.intensities(),
-        [*pooled.notes, CAVEAT, controls.ITN_SOURCE, controls.IRS_SOURCE],
-    )
+    rates = pooled.intensities()
+    notes = [*pooled.notes, CAVEAT, controls.ITN_SOURCE, controls.IRS_SOURCE]
     is_blank = rates["estimate"].isna().groupby(rates["age_group"], sort=False).any()
     models = {
         group: None if blank else pooled.model({"age_group": group})
@@ -151,14 +149,7 @@ def table6(data: Histories | None = None, reading: str = "computed") -> pd.DataF
                         else z_test(p, p0, DAYS).z
                     )
                 rows.append(
-                    (
-                        name,
-                        group,
-                        f"{start}->C",
-                        z,
-                        ndtr(z),
-                        published.get((group, start), np.nan),
-                    )
+                    (name, group, f"{start}->C", z, ndtr(z), published.get((group, start), np.nan))
                 )
     return answer(
         pd.DataFrame(

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import sympy
 
+from ..answers import answer
 from ..arrays import Array
-from ..chain.answer import answer
-from ..chain.structure import checked_times
 from ..controls import Control, prevention
 from ..errors import ModelError, amount, listing, one_of
+from ..hazards.structure import checked_times
 from ..labels import as_list
 from . import dynamics, stability
 from .system import System, Term, Terms

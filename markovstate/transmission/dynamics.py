@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize_scalar
 
 from ..arrays import Array
-from ..chain.probabilities import reachable
 from ..errors import ModelError
+from ..processes.generators import reachable
 from .system import System
 
 MOST_EVALUATIONS = 300_000

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..chain.structure import checked_times
 from ..errors import one_of
+from ..hazards.structure import checked_times
 from ..labels import as_list
 from ..plots.style import DASHES, colour, entry, finish, panels, plain, time_axis
 from .compartments import Compartments, Name, Numbers

@@ -1,1 +1,0 @@
-"""Markov chains with known intensities: P(t), passage quantities and simulation."""

@@ -1,1 +1,0 @@
-"""From histories to estimates: designs, likelihoods, the optimiser and `Fit`."""

@@ -1,0 +1,1 @@
+"""`fit`, `fit_hidden` and `Fit`: arguments in, tables out."""

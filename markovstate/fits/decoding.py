@@ -1,0 +1,102 @@
+"""Each person's likely true history, under a fitted hidden-state model."""
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import DataError, listing
+from ..hazards.formulas import replayed
+from ..histories import Records
+from ..likelihoods.spells import ANY, HOLD, Spells
+from ..notes import Note
+from ..preparation import selection
+from ..preparation.assembly import Assembler
+from ..preparation.design import Design, refuse_changing_groups
+from ..preparation.follow_up import spells_of
+from ..preparation.misreading import Misreading
+from .profiles import as_in_data
+
+
+def decoded(
+    design: Design, thetas: list[Array], records: Records
+) -> tuple[pd.DataFrame, list[Note]]:
+    """A row for each look that has its covariates, and notes on the rest."""
+    assert isinstance(design.recording, Misreading)
+    if records.layout != "panel" or set(records.exact) - set(design.structure.states):
+        raise DataError("decode needs data from read_panel, with the states that were fitted.")
+    if records.dated != design.records.dated:
+        raise DataError("decode needs times of the fitted kind: dates in both, or numbers in both.")
+    notes: list[Note] = []
+    recording, names = design.recording.reading(records), [*design.by, *design.covariates.variables]
+    usable = selection.usable_rows(records, names, notes)
+    spells = _with_lone_looks(
+        spells_of(records, recording.code, usable, recording.blank), records, recording, usable
+    )
+    if records.origin is not None and design.records.origin is not None:
+        shift = (records.origin - design.records.origin) / pd.Timedelta(days=1)  # for the breaks
+        spells = spells._replace(start=spells.start + shift, stop=spells.stop + shift)
+    frame = pd.DataFrame(index=pd.RangeIndex(len(spells.row)))
+    for name in names:
+        frame[name] = as_in_data(design, name, records.column(name).iloc[spells.row], "In decode")
+    group = np.zeros(len(frame), dtype=np.intp)
+    if design.by:
+        group = pd.MultiIndex.from_frame(design.labels).get_indexer(
+            pd.MultiIndex.from_frame(frame[design.by])
+        )
+    if (group < 0).any():
+        raise DataError(
+            f"{records.where(spells.row[group.argmin()])}: no such group of {listing(design.by)} "
+            "was fitted."
+        )
+    refuse_changing_groups(records, recording, spells, group, design.by)
+
+    assembler = Assembler(records, design.structure, design.parameters, recording)
+    columns, likeliest = replayed(design.covariates.blocks, frame), np.full(len(records), -1)
+    posterior = np.full((len(records), len(design.structure.states)), np.nan)
+    for theta, rows in zip(thetas, selection.members(group, len(thetas)), strict=True):
+        if len(rows):
+            _fill(assembler, theta, spells.take(rows), columns[rows], posterior, likeliest)
+    rows, states = np.flatnonzero(likeliest >= 0), np.array(design.structure.states, dtype=object)
+    table = pd.DataFrame({"id": records.ids[records.person[rows]], "time": records.start[rows]})
+    if records.origin is not None:
+        table["date"] = records.origin + pd.to_timedelta(table["time"], unit="D")
+    table["state"] = states[likeliest[rows]]
+    headings = [f"{state} (state)" if state in table else state for state in states]
+    return pd.concat([table, pd.DataFrame(posterior[rows], columns=headings)], axis=1), notes
+
+
+def _with_lone_looks(
+    spells: Spells, records: Records, recording: Misreading, usable: Array
+) -> Spells:
+    """Someone seen once gets a spell of no length, so that their look is decoded too."""
+    row = np.flatnonzero(usable & ~np.isin(records.person, records.person[spells.row]))
+    time, same = records.start[row], np.ones(len(row), dtype=np.intp)
+    lone = Spells(row, -same, time, time, recording.code[row], ANY * same, HOLD * same, same < 0)
+    return Spells(*map(np.concatenate, zip(spells, lone, strict=True)))
+
+
+def _fill(
+    assembler: Assembler,
+    theta: Array,
+    spells: Spells,
+    columns: Array,
+    posterior: Array,
+    likeliest: Array,
+) -> None:
+    records, parameters = assembler.records, assembler.parameters
+    likelihood = assembler.likelihood(spells, columns, np.ones(len(records.ids)))[0]
+    runs = likelihood.runs
+    assert runs is not None
+    log_chance = likelihood.patterns.evaluate(parameters.coefficients(theta), parameters.offset)[0]
+    tables = assembler.recording.log_tables(theta[parameters.size :])[0]
+    smoothed, path = (
+        runs.smooth(tables, likelihood.edge_pattern, log_chance, best) for best in (False, True)
+    )
+    if np.isneginf(smoothed.log_scale).any():
+        row = runs.source_row[np.isneginf(smoothed.log_scale).argmax()]
+        raise DataError(
+            f"{records.where(row)}: what follows needs a move or an error whose estimate is 0."
+        )
+    is_row = runs.row >= 0
+    posterior[runs.row[is_row]] = np.minimum(smoothed.posterior[is_row], 1)
+    likeliest[runs.row[is_row]] = path.posterior[is_row].argmax(axis=1)

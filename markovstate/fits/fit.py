@@ -1,0 +1,320 @@
+"""`Fit`: estimated intensities, and every answer that follows from them."""
+
+import copy
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..answers import answer
+from ..arrays import Array
+from ..errors import ModelError, counted, listing
+from ..hazards.hazard import Hazards
+from ..hazards.parameters import ZERO
+from ..hints import At
+from ..inference import coefficients
+from ..inference.bootstrap import bootstrapped
+from ..inference.limits import Uncertainty, checked_level, columns_of, limits_of
+from ..inference.solution import Solution, solve
+from ..notes import Note
+from ..preparation.design import Design, GroupChanges
+from ..questions.asking import Questions
+from ..questions.model import Model
+from ..questions.question import LOGIT, Question, Whom
+from ..tables import Summary
+from .predictions import View, answered
+from .profiles import profiles_for
+from .summary import headline, with_counts
+
+_UNDETERMINED = "NaN marks what the data do not determine. The summary says why."
+_BLEND = (
+    "An effect that is undetermined or infinite for a few people makes a rate at the means so "
+    "too. Choose people with at=, or ask for average=True."
+)
+_UNCONVERGED = "The fit did not converge: do not use these numbers."
+
+
+class Fit(Questions):
+    """Estimated intensities, as `fit` returns them. It never changes.
+
+    It answers every question of a `Model`, with limits.
+    """
+
+    _design: Design
+    _solutions: tuple[Solution, ...]
+    _view: View
+    _notes: tuple[Note, ...]
+    _resampling: tuple[Note, ...] = ()
+
+    def __init__(self, design: Design):
+        solutions, notes = solve(design)
+        vars(self).update(_design=design, _solutions=solutions, _notes=(*design.notes, *notes))
+        vars(self).update(_view=View(design, design.structure), _structure=design.structure)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A Fit cannot be changed. Fit again to get another.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def _with(self, **changes: object) -> Self:
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
+    @property
+    def loglik(self) -> float:
+        """The log likelihood of the data at the estimates."""
+        design = self._design
+        if design.specification.estimator == "mle":
+            return sum(each.maximum.loglik for each in self._solutions) * design.sampling.scale
+        total, structure = 0.0, design.structure
+        for group, each in zip(design.groups, self._solutions, strict=True):
+            log_rates = design.parameters.log_rates(each.theta[None], np.empty((1, 0))).ravel()
+            total += group.pairs[structure.source, structure.target] @ log_rates
+            total -= group.time[structure.source] @ np.exp(log_rates)
+        return float(total) * design.sampling.scale
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters, without those that the data do not determine."""
+        return sum(each.maximum.size for each in self._solutions)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. Lower is better."""
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool:
+        """Whether the maximum was reached, in every group."""
+        return all(each.maximum.converged for each in self._solutions)
+
+    @property
+    def notes(self) -> list[Note]:
+        """The data's notes, and what the fit set aside or could not determine."""
+        return [*self._notes, *self._resampling]
+
+    @property
+    def params(self) -> pd.Series:
+        """Log intensities at covariates of 0, and log hazard ratios. NaN where undetermined."""
+        found = [coefficients.coefficient_limits(self._design, each) for each in self._known(0.95)]
+        values = np.concatenate([each.estimate for each in found])
+        return pd.Series(values, coefficients.full_names(self._design), name="estimate")
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`.
+
+        Returns
+        -------
+        DataFrame
+            NaN for a parameter that the data do not determine, or bound on one side only.
+        """
+        names = coefficients.full_names(self._design)
+        return pd.DataFrame(
+            coefficients.covariance(self._design, self._solutions, self._known(0.95)), names, names
+        )
+
+    def hazard_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The factor on each intensity for one unit of each term, and for each later period.
+
+        Returns
+        -------
+        DataFrame
+            Keys `from_state`, `to_state`, `term`, with a two-sided Wald `p_value`.
+        """
+        return self._by_group(
+            lambda known: coefficients.hazard_ratio_table(self._design, known), level
+        )
+
+    def shares(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each part's share of the stays in a split state.
+
+        Returns
+        -------
+        DataFrame
+            Key `state`.
+        """
+        self._need_split("shares")
+
+        def logit(thetas: Array) -> Array:
+            shares = self._view.shares(thetas)
+            with np.errstate(divide="ignore"):
+                return np.log(shares) - np.log1p(-shares)
+
+        def table(known: Uncertainty) -> pd.DataFrame:
+            keys = pd.DataFrame({"state": self._design.part_names})
+            columns = columns_of(limits_of(logit, known), LOGIT)
+            is_empty = (known.theta[-len(keys) :] == ZERO).all()
+            return keys.assign(
+                **{name: values * (np.nan if is_empty else 1) for name, values in columns.items()}
+            )
+
+        return self._by_group(table, level)
+
+    def pool(self) -> Self:
+        """The unsplit model: moves into a split state add up, and `shares` weigh those out.
+
+        Returns
+        -------
+        Fit
+            Its limits allow for the shares being estimated. `loglik` and `params` stay those of
+            the split model.
+        """
+        self._need_split("pool")
+        view = View.pooled(self._design)
+        return self._with(_view=view, _structure=view.structure)
+
+    def model(self, at: At | None = None) -> Model:
+        """The `Model` at the estimates.
+
+        Parameters
+        ----------
+        at : dict, optional
+            One person: their group, and any covariates that are not to be at their means.
+
+        Returns
+        -------
+        Model
+        """
+        table = self.intensities(at=at)
+        structure = self._structure
+        if len(table) != len(structure.moves) * (len(structure.breaks) + 1):
+            example = self._design.labels.iloc[0].to_dict() or "one person"
+            raise ModelError(
+                f"A Model is for one person in one group. Choose with at=, as in {example}."
+            )
+        blank = table[~np.isfinite(table["estimate"])]
+        if len(blank):
+            names = listing(dict.fromkeys(blank["from_state"] + "->" + blank["to_state"]))
+            raise ModelError(f"The data do not determine {names} here, so there is no Model.")
+        rates = table["estimate"].to_numpy().reshape(-1, len(structure.moves))
+        return Model._of(Hazards(structure, rates))
+
+    def bootstrap(self, n: int = 1000, seed: int | None = None, n_jobs: int | None = None) -> Self:
+        """Refit on people drawn with replacement, or on clusters if the fit has them.
+
+        Parameters
+        ----------
+        n : int
+            The number of refits. Those that fail are counted in `notes`.
+        seed : int, optional
+            The same seed gives the same limits, with any number of workers.
+        n_jobs : int, optional
+            joblib's workers: -1 is every core.
+
+        Returns
+        -------
+        Fit
+            The same estimates, and percentile limits on every answer.
+        """
+        solutions, notes = bootstrapped(self._design, self._solutions, n, seed, n_jobs)
+        return self._with(_solutions=solutions, _resampling=tuple(notes))
+
+    def summary(self, *, level: float = 0.95) -> Summary:
+        """Moves, time at risk, intensities, mean stays, any hazard ratios, and the notes.
+
+        Returns
+        -------
+        str
+            A notebook shows it as HTML.
+        """
+        design = self._design
+        limits = "bootstrap" if self._resampling else "Wald"
+        limits += (
+            f", clustered by {design.sampling.cluster_name}" if design.sampling.cluster_name else ""
+        )
+        lines = [
+            repr(self),
+            f"-2 log L {-2 * self.loglik:.3f}, AIC {self.aic:.3f}, "
+            f"{counted(self.n_params, 'parameter')}; "
+            f"{100 * checked_level(level):g}% limits ({limits})",
+        ]
+        tables = self._tables(level)
+        notes = [
+            *self.notes,
+            *(note for table in tables.values() for note in table.attrs.get("notes", [])),
+        ]
+        return Summary.of(
+            lines,
+            tables,
+            [note for note in dict.fromkeys(notes) if note not in (_UNDETERMINED, _UNCONVERGED)],
+        )
+
+    def _tables(self, level: float) -> dict[str, pd.DataFrame]:
+        intensities = with_counts(self._view, self.intensities(level=level))
+        tables = {f"Intensities, per {self.unit}": intensities}
+        tables[f"Mean stays, in {self.unit}s"] = self.sojourn_times(level=level)
+        if any(term.term for term in self._design.parameters.terms):
+            tables["Hazard ratios"] = self.hazard_ratios(level=level)
+        if self._design.parts:
+            tables["Shares of stays"] = self.shares(level=level)
+        return tables
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}: {headline(self._view, self.converged)}"
+
+    def _need_split(self, call: str) -> None:
+        if not self._design.parts:
+            raise ModelError(f'{call}() needs a fit with split=, such as split={{"C": "species"}}.')
+
+    def _known(self, level: float) -> list[Uncertainty]:
+        return [self._uncertainty(index, level) for index in range(len(self._solutions))]
+
+    def _uncertainty(self, index: int, level: float) -> Uncertainty:
+        return self._solutions[index].uncertainty(
+            self._design, self._design.groups[index], checked_level(level)
+        )
+
+    def _by_group(self, table: Callable[[Uncertainty], pd.DataFrame], level: float) -> pd.DataFrame:
+        joined = with_groups(self._design, [table(known) for known in self._known(level)])
+        return answer(joined, self._caveats(joined["estimate"].isna().any()))
+
+    def _caveats(self, has_blanks: bool) -> list[str]:
+        return [_UNDETERMINED if has_blanks else "", "" if self.converged else _UNCONVERGED]
+
+    def _answer(self, question: Question, whom: Whom) -> pd.DataFrame:
+        design, structure = self._design, self._structure
+        can_leave = structure.can_leave
+        if (
+            question.over_time
+            and design.records.stay_clock
+            and len(structure.breaks)
+            and can_leave[structure.target].any()
+        ):
+            raise ModelError(
+                "These breaks count from the start of each stay, so they say nothing of a path "
+                "through several stays. Read the data with start= and stop=."
+            )
+        profiles, notes = profiles_for(design, whom.at, bool(whom.average))
+        level, keys = whom.level, len(question.keys)
+        found = [
+            answered(self._view, question, p, self._uncertainty(p.group, level)) for p in profiles
+        ]
+        labels = pd.concat([each.labels for each in profiles])
+        order = np.argsort(labels.index.to_numpy(), kind="stable")
+        values = [columns_of(each, question.scale) for each in found]
+        columns = {
+            name: np.concatenate([v[name] for v in values])[order].ravel() for name in values[0]
+        }
+        table = question.keys.iloc[np.tile(np.arange(keys), len(order))].assign(**columns)
+        notes += [n for n in self._notes if isinstance(n, GroupChanges) and question.over_time]
+        is_blend = any("At their means" in note for note in notes)
+        if is_blend and any(each.maximum.is_ragged for each in self._solutions):
+            notes.append(_BLEND)
+        caveats = self._caveats(any(each.undetermined.any() for each in found))
+        return answer(
+            _beside(labels.iloc[order.repeat(keys)], table), [*question.notes, *notes, *caveats]
+        )
+
+
+def _beside(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    labels = labels.rename(columns={name: f"{name} (as read)" for name in table})
+    return pd.concat([labels.reset_index(drop=True), table.reset_index(drop=True)], axis=1)
+
+
+def with_groups(design: Design, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """A table for each group as one, with the `by` columns first."""
+    labels = design.labels.iloc[np.repeat(np.arange(len(tables)), [len(each) for each in tables])]
+    return _beside(labels, pd.concat([each for each in tables if len(each)] or tables))

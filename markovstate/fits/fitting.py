@@ -1,0 +1,81 @@
+"""`fit`: the entry to estimation."""
+
+from collections.abc import Mapping
+
+from ..hints import Moments, Names
+from ..histories import Histories
+from ..preparation.design import prepare
+from ..preparation.specification import Equal, Formulas, Specification, Split
+from .fit import Fit
+
+
+def fit(
+    data: Histories,
+    transitions: Names | None = None,
+    *,
+    by: Names | None = None,
+    split: Split | None = None,
+    covariates: Formulas | None = None,
+    breaks: Moments | None = None,
+    equal: Equal | None = None,
+    fixed: Mapping[str, float] | None = None,
+    weights: str | None = None,
+    cluster: str | None = None,
+    estimator: str = "mle",
+) -> Fit:
+    """Estimate the intensities of a continuous-time Markov chain.
+
+    Parameters
+    ----------
+    data : Histories
+        From `read_visits`, `read_sojourns` or `read_panel`.
+    transitions : list of str, optional
+        The allowed moves, such as ``["U<->C", "C->A"]``. By default those seen, which for panel
+        data warns, since a pair of states may be two moves.
+    by : str or list of str, optional
+        Columns whose groups each get their own intensities.
+    split : dict, optional
+        ``{"C": "species"}`` makes C into C_Pf, C_Pv and so on. In the other arguments, C then
+        stands for each of its parts.
+    covariates : str or dict, optional
+        A formulaic formula for every move, or ``{"1->2": "age + sex"}``. Effects are log-linear.
+        A formula is code: never take one from a file that you do not trust.
+    breaks : list, optional
+        Times, or for dated data dates, at which the intensities may change.
+    equal : list of lists, optional
+        Moves that share their parameters, as in ``[["1->2", "2->3"]]``.
+    fixed : dict, optional
+        Intensities that are not estimated, as in ``{"C->A": 1 / 14}``.
+    weights : str, optional
+        A column with each person's weight. A weight of 2 counts as two people, so give sampling
+        weights with `cluster`.
+    cluster : str, optional
+        A column for sandwich standard errors: a clinic, or "id" for the patient.
+    estimator : {"mle", "mean_sojourn"}
+        The second is that of Lusiyana and Ahdika (2022): 1 / the mean time before each kind of
+        move. It is biased where a state has two exits or stays are censored.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    DataError
+        If the data hold a history that the transitions cannot produce.
+    ModelError
+        If the arguments describe no model.
+    """
+    asked = Specification(
+        transitions=transitions,
+        by=by,
+        split=split,
+        covariates=covariates,
+        breaks=breaks,
+        equal=equal,
+        fixed=fixed,
+        weights=weights,
+        cluster=cluster,
+        estimator=estimator,
+    )
+    return Fit(prepare(data, asked))

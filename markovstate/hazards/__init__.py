@@ -1,0 +1,1 @@
+"""How a move's intensity follows from parameters, time and covariates."""

@@ -1,0 +1,1 @@
+"""A maximum to limits for any function of the parameters."""

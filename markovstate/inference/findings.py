@@ -1,0 +1,89 @@
+"""What to tell the user about a maximum."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import counted, listing
+from ..notes import Note, caution
+from ..preparation.design import Design, Group
+from ..search.boundaries import Maximum
+
+
+def parameter_names(design: Design) -> list[str]:
+    return [*(term.name for term in design.parameters.terms), *design.recording.names]
+
+
+def within(group: Group, text: str) -> str:
+    return f"Where {group.name}, {text}" if group.name else text[0].upper() + text[1:]
+
+
+def findings(design: Design, group: Group, maximum: Maximum, lower: list[float]) -> list[Note]:
+    """A move that one group lacks is ordinary in a table of counts. All else is also a warning."""
+    zero = _named(design, [edge.direction for edge in maximum.edges if edge.is_zero])
+    edge = _named(design, [edge.direction for edge in maximum.edges if not edge.is_zero])
+    flat = _named(design, [each.step for each in maximum.flats])
+    is_closed, notes = group.likelihood.is_closed, []
+    structure, seen = design.structure, np.sum([each.pairs for each in design.groups], axis=0)
+    never = (seen[structure.source, structure.target] == 0) & (design.parameters.offset == 0)
+    say = (
+        Note
+        if is_closed and (design.by or design.parameters.periods > 1) and not never.any()
+        else caution
+    )
+    if zero:
+        reason = "no such move was seen" if is_closed else "the likelihood is highest there"
+        notes.append(
+            say(within(group, f"the estimate of {zero} is 0, with an upper limit only: {reason}."))
+        )
+    if edge:
+        text = (
+            f"the data bound {edge} on one side only. That estimate runs off to 0 or infinity: "
+            "read its limit."
+        )
+        notes.append(caution(within(group, text)))
+    if flat:
+        reason = (
+            "no time was spent at risk"
+            if is_closed
+            else "no time at risk, collinear columns, or too rich a model"
+        )
+        text = f"the data do not determine {flat} ({reason}). Answers that depend on that are NaN."
+        notes.append(say(within(group, text)))
+    if lower:
+        gap = 2 * (maximum.loglik - max(lower)) * design.sampling.scale
+        text = (
+            f"the starts disagree: {counted(len(lower), 'other maximum', 'other maxima')} found, "
+            f"worse by {gap:.3g} or more in -2 log L. The best is kept."
+        )
+        notes.append(caution(within(group, text)))
+    if not maximum.converged:
+        notes.append(
+            caution(
+                within(
+                    group, "the fit did not converge. Do not use its numbers: try a simpler model."
+                )
+            )
+        )
+    return notes
+
+
+def _named(design: Design, directions: list[Array]) -> str:
+    """The parameters that some directions move, less baselines that only follow an effect."""
+    parameters, names, found = design.parameters, parameter_names(design), []
+    scaled = parameters.to_user / np.abs(parameters.to_user).max(axis=1, keepdims=True, initial=0)
+    for direction in directions:
+        own, size = direction[: parameters.size], 0.02 * np.abs(direction).max()
+        moved = np.abs(direction) > size
+        effects = np.flatnonzero(~parameters.is_baseline)
+        moved[effects] = np.abs(scaled[effects] @ own) > size
+        for index in effects[moved[effects]]:
+            moved[: parameters.size] &= ~(parameters.siblings(index) & parameters.is_baseline)
+        for index in np.flatnonzero(moved):
+            is_period = (
+                index < parameters.size and parameters.is_baseline[index] and parameters.periods > 1
+            )
+            period = design.structure.period_names()[parameters.column[index]] if is_period else ""
+            found.append(
+                f"{names[index].split(': period[')[0]} ({period})" if is_period else names[index]
+            )
+    return listing(dict.fromkeys(found), most=40)

@@ -1,0 +1,1 @@
+"""Arrays to a log likelihood, its gradient and its information."""

@@ -1,0 +1,189 @@
+"""One group's log likelihood, with its gradient and curvature. Arrays only."""
+
+import copy
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Array, sum_by
+from ..hazards.parameters import ZERO, Parameters
+from .hidden_runs import HiddenRuns, Smoothed
+from .patterns import LARGEST_LOG_RATE, Patterns
+from .recording import Recording
+from .threads import over_chunks
+
+
+class Point(NamedTuple):
+    theta: Array
+    loglik: float
+    gradient: Array
+    score: Array  # (M, patterns)
+    seen: Array  # (patterns,): how often each was seen, or is expected to have been
+    smoothed: Smoothed | None
+    table_slopes: Array  # (codes, S, parameters of the recording)
+
+
+class Likelihood:
+    """Spells between known states are counts of patterns. The rest are `runs` over the same ones.
+
+    `patterns.of` lists the first, whose people are `person`, and then the runs' edges. `theta`
+    holds the parameters of the intensities, and then those of the recording.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        recording: Recording,
+        patterns: Patterns,
+        person: Array,
+        runs: HiddenRuns | None,
+        look_person: Array,
+        weights: Array,
+    ):
+        self.parameters, self.recording, self.patterns = parameters, recording, patterns
+        self.person, self.runs, self.look_person = person, runs, look_person
+        self.pattern, self.edge_pattern = patterns.of[: len(person)], patterns.of[len(person) :]
+        self.size = parameters.size + len(recording.names)
+        self.is_closed = not (patterns.unwatched or runs or parameters.has_covariates)
+        widest = np.abs(patterns.columns).max(axis=1, initial=1.0)
+        # How far one unit of each parameter can move a log intensity.
+        self.reach = np.append(widest[parameters.column], np.ones(len(recording.names)))
+        self._weigh(weights)
+
+    def weighted(self, weights: Array) -> Self:
+        other = copy.copy(self)
+        other._weigh(weights)
+        return other
+
+    def _weigh(self, weights: Array) -> None:
+        self.weights = weights
+        self._count = np.bincount(self.pattern, weights[self.person], len(self.patterns))
+        if self.runs:
+            self._look_weight = weights[self.look_person]
+            self._edge_weight = self._look_weight[self.runs.look]
+
+    def closed_form(self) -> tuple[Array, Array]:
+        """Each parameter's moves and time at risk, where `is_closed`."""
+        weighted = self.patterns.columns * self._count
+        moves, time = (
+            self.parameters.gather(weighted @ each.T)
+            for each in (self.patterns.events, self.patterns.exposure)
+        )
+        return moves, time
+
+    def most_jumps(self, theta: Array) -> float:
+        """The largest rate × gap."""
+        log_rates = self.parameters.coefficients(theta).T @ self.patterns.columns
+        return float(
+            (np.exp(np.minimum(log_rates.max(axis=0), LARGEST_LOG_RATE)) * self.patterns.span).max()
+        )
+
+    def at(self, theta: Array) -> Point:
+        parameters, runs, count = self.parameters, self.runs, self._count
+        log_chance, score = self.patterns.evaluate(
+            parameters.coefficients(theta), parameters.offset
+        )
+        loglik, smoothed = _weighted_sum(log_chance, count), None
+        slopes, of_recording = np.empty(0), np.empty(0)
+        if runs:
+            tables, slopes = self.recording.log_tables(theta[parameters.size :])
+            smoothed = runs.smooth(tables, self.edge_pattern, log_chance)
+            loglik += _weighted_sum(smoothed.log_scale, self._look_weight)
+            used = smoothed.used * self._edge_weight
+            count = count + np.bincount(self.edge_pattern, used, len(count))
+            if self.recording.names:
+                slopes = slopes.reshape(-1, *slopes.shape[2:])
+                seen = smoothed.posterior * self._look_weight[:, None]
+                of_recording = np.einsum("cs,csp->p", sum_by(runs.code, seen, len(slopes)), slopes)
+        gradient = np.append(
+            parameters.gather((self.patterns.columns * count) @ score.T), of_recording
+        )
+        return Point(theta, loglik, gradient, score, count, smoothed, slopes)
+
+    def outer(self, point: Point) -> Array:
+        """A cheap stand-in for the information, which is never indefinite."""
+        if not (self.patterns.unwatched or self.runs):
+            return self.information(point)
+
+        def of_patterns(chunk: slice) -> Array:
+            scores = self.patterns.spread(point.score[:, chunk] * np.sqrt(point.seen[chunk]), chunk)
+            return scores @ scores.T
+
+        own, matrix = self.parameters.size, np.zeros((self.size, self.size))
+        matrix[:own, :own] = self._gathered(over_chunks(of_patterns, len(self.patterns)))
+        if not self.recording.is_hidden:
+            return matrix
+        assert self.runs and point.smoothed
+        if self.recording.names:
+            seen = point.smoothed.posterior * self._look_weight[:, None]
+            seen = sum_by(self.runs.code, seen, len(point.table_slopes))
+            slopes = point.table_slopes
+            matrix[own:, own:] = np.einsum("cs,csp,csq->pq", seen, slopes, slopes)
+        # That is the information if the states were seen. People's scores allow for their not
+        # being seen, where there are enough people to say.
+        scores = self.scores(point, np.arange(len(self.weights)), np.sqrt(self.weights))
+        trust = 1 / (1 + 3 * self.size / max(1, int(np.count_nonzero(scores.any(axis=1)))))
+        return trust * scores.T @ scores + (1 - trust) * matrix
+
+    def information(self, point: Point) -> Array:
+        """Minus the Hessian: exact for watched patterns, else by differences of analytic scores."""
+        if self.runs:
+            nudge, matrix = 2e-7, np.zeros((self.size, self.size))
+            for index in np.flatnonzero(point.theta > ZERO / 2):
+                theta = point.theta.copy()
+                theta[index] += nudge
+                matrix[index] = (point.gradient - self.at(theta).gradient) / nudge
+            return (matrix + matrix.T) / 2
+
+        patterns, offset = self.patterns, self.parameters.offset
+        coefficients, nudge = self.parameters.coefficients(point.theta), 1e-6
+        shape = (*coefficients.shape, *coefficients.shape)
+
+        def of_unwatched(chunk: slice) -> Array:
+            block = np.zeros(shape)
+            for move, shift in enumerate(np.eye(len(offset)) * nudge):
+                score = patterns.unwatched_part(coefficients, offset + shift, chunk)[1]
+                change = (point.score[:, chunk] - score) * (point.seen[chunk] / nudge)
+                crossed = patterns.columns[:, chunk] @ patterns.spread(change, chunk).T
+                block[:, move] = crossed.reshape(len(crossed), *coefficients.shape)
+            return block
+
+        of_watched, watched = np.zeros(shape), slice(patterns.unwatched, None)
+        expected = (patterns.events - point.score[:, watched]) * point.seen[watched]
+        for move, weight in enumerate(expected):
+            of_watched[:, move, :, move] = (
+                patterns.columns[:, watched] * weight
+            ) @ patterns.columns[:, watched].T
+        matrix = self._gathered([of_watched, *over_chunks(of_unwatched, patterns.unwatched)])
+        return (matrix + matrix.T) / 2
+
+    def scores(self, point: Point, unit: Array, weights: Array) -> Array:
+        """The gradient by unit, (units, parameters). `unit` and `weights` are by person."""
+        from scipy.sparse import csr_array
+
+        person, pattern, share = self.person, self.pattern, np.ones(len(self.pattern))
+        units, of_recording = int(unit.max()) + 1, []
+        if self.runs and point.smoothed:
+            person = np.concatenate([person, self.look_person[self.runs.look]])
+            pattern, share = self.patterns.of, np.concatenate([share, point.smoothed.used])
+            if self.recording.names:
+                by_look = (point.smoothed.posterior[:, None] @ point.table_slopes[self.runs.code])[
+                    :, 0
+                ]
+                by_look *= weights[self.look_person, None]
+                of_recording = [sum_by(unit[self.look_person], by_look, units)]
+        counts = csr_array(
+            (share * weights[person], (unit[person], pattern)), (units, len(self.patterns))
+        )
+        by_column = [counts @ (point.score * column).T for column in self.patterns.columns]
+        return np.hstack([self.parameters.gather(np.stack(by_column, axis=1)), *of_recording])
+
+    def _gathered(self, blocks: list[Array]) -> Array:
+        """A sum of matrices over the coefficients, as one over the parameters."""
+        ties = self.parameters.ties
+        return ties.T @ np.sum(blocks, axis=0).reshape(len(ties), len(ties)) @ ties
+
+
+def _weighted_sum(logs: Array, weights: Array) -> float:
+    """A weight of 0 cancels even an impossible term."""
+    return float((np.where(weights > 0, logs, 0) * weights).sum())

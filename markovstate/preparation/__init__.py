@@ -1,0 +1,1 @@
+"""Histories and a `Specification` to a `Design`: a likelihood for each group."""

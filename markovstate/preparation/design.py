@@ -1,0 +1,219 @@
+"""`Design`: a specification laid out over some data, checked, with a likelihood for each group."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, run_starts
+from ..errors import DataError, ModelError, listing
+from ..hazards.formulas import variables_in
+from ..hazards.parameters import Parameters
+from ..hazards.structure import Structure, checked_breaks
+from ..histories import Histories, Records, records_of
+from ..labels import as_list
+from ..likelihoods.likelihood import Likelihood
+from ..likelihoods.recording import Recording
+from ..likelihoods.spells import Spells
+from ..notes import Note
+from . import moves, selection
+from .assembly import Assembler
+from .covariates import Covariates, learn_covariates, refuse_outcomes
+from .follow_up import meanings, spells_of
+from .misreading import Misreading
+from .selection import Sampling
+from .specification import Specification
+from .splitting import split_states
+
+TIMIKA_CAVEAT = (
+    'Under scheme="timika" two positive visits in a row are one stay, and A is never left, so '
+    'most recurrences are not counted. For recurrence, read the register with scheme="recurrent".'
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The spells that share their intensities. Arrays by person follow `people`."""
+
+    name: str
+    spells: Spells
+    likelihood: Likelihood
+    people: Array
+    guess: Array
+    pairs: Array  # (S, S): moves seen, or in panel data successive states
+    time: Array  # (S,)
+    stays: Array  # (people, parts of split states)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design:
+    data: Histories
+    specification: Specification
+    records: Records  # with states split
+    structure: Structure
+    parts: moves.Parts
+    covariates: Covariates
+    parameters: Parameters
+    recording: Recording
+    sampling: Sampling
+    labels: pd.DataFrame  # the `by` columns, a row for each group
+    groups: tuple[Group, ...]
+    notes: tuple[Note, ...]
+
+    @property
+    def by(self) -> list[str]:
+        return list(self.labels.columns)
+
+    @property
+    def part_names(self) -> list[str]:
+        return [part for parts in self.parts.values() for part in parts]
+
+
+def prepare(data: Histories, asked: Specification) -> Design:
+    """Check everything that can be checked before any fitting."""
+    notes: list[Note] = []
+    records, parts = split_states(records_of(data), asked.split, notes)
+    structure = _structure(records, asked, parts, notes)
+    held = moves.fixed_moves(asked.fixed, structure, parts)
+    formulas = moves.formulas_of(asked.covariates, structure, parts, held)
+    variables = list(dict.fromkeys(v for f in formulas.values() for v in variables_in(f)))
+    tied = moves.tied_moves(asked.equal, structure, parts, held, formulas)
+    by = list(dict.fromkeys(records.heading(name) for name in as_list(asked.by)))
+    refuse_outcomes(records, [*by, *variables])
+
+    needed = [*by, *variables, *as_list(asked.weights), *as_list(asked.cluster)]
+    usable, by = selection.usable_rows(records, needed, notes), [] if asked.one_group else by
+    weight = selection.person_weights(records, asked.weights, usable, notes)
+    recording = Recording(records.state, meanings(records, structure.states))
+    if asked.hidden:
+        recording = Misreading(records, structure.states, notes, asked.hidden)
+    usable &= weight[records.person] > 0
+    spells = spells_of(records, recording.code, usable, recording.blank)
+    if not (spells.stop > spells.start).any():
+        advice = " ".join(notes) or "Each person needs two looks, or a stay of some length."
+        raise DataError(f"No follow-up time is left to fit. {advice}")
+    recording = recording.opening_with(spells.before[~spells.linked])
+    scale = float(weight[np.bincount(records.person[spells.row], minlength=len(weight)) > 0].mean())
+
+    texts = list(dict.fromkeys(formulas.values()))
+    covariates, columns = learn_covariates(records, texts, variables, spells.row, notes)
+    used = [
+        (each, texts.index(formulas[each[0]]) if each[0] in formulas else None) for each in tied
+    ]
+    parameters = Parameters(structure, covariates.blocks, used, held)
+    assembler = Assembler(records, structure, parameters, recording)
+    labels, group = selection.groups_of(records, by, spells.row)
+    refuse_changing_groups(records, recording, spells, group, by)
+    groups = tuple(
+        _group(assembler, name, spells.take(rows), columns[rows], weight / scale, parts, asked)
+        for name, rows in zip(_names(labels), selection.members(group, len(labels)), strict=True)
+    )
+    time = np.sum([each.time for each in groups], axis=0)
+    notes += _remarks(records, structure, spells, group, by, time)
+    sampling = Sampling(weight / scale, scale, None, None)
+    if asked.cluster is not None:
+        clusters = selection.person_clusters(records, asked.cluster, spells.row, notes)
+        sampling = sampling._replace(cluster=clusters, cluster_name=records.heading(asked.cluster))
+    return Design(
+        data=data,
+        specification=asked,
+        records=records,
+        structure=structure,
+        parts=parts,
+        covariates=covariates,
+        parameters=parameters,
+        recording=recording,
+        sampling=sampling,
+        labels=labels,
+        groups=groups,
+        notes=(*data.notes, *notes),
+    )
+
+
+def _structure(
+    records: Records, asked: Specification, parts: moves.Parts, notes: list[Note]
+) -> Structure:
+    is_plain = records.layout != "panel" and asked.covariates is None and asked.breaks is None
+    if asked.estimator == "mean_sojourn" and not is_plain:
+        raise ModelError(
+            'estimator="mean_sojourn" needs sojourns or visits, and no covariates or breaks.'
+        )
+    named = moves.states_and_moves(records, asked.transitions, parts, notes, bool(asked.hidden))
+    caveat = TIMIKA_CAVEAT if records.register and records.register.scheme == "timika" else ""
+    breaks = checked_breaks(asked.breaks, records.origin)
+    return Structure(*named, breaks, records.unit, records.origin, caveat)
+
+
+def _group(
+    assembler: Assembler,
+    name: str,
+    spells: Spells,
+    columns: Array,
+    weights: Array,
+    parts: moves.Parts,
+    asked: Specification,
+) -> Group:
+    records, states, risk = assembler.records, assembler.structure.states, None
+    if asked.estimator == "mean_sojourn":
+        first = {part: each[0] for each in parts.values() for part in each}
+        risk = assembler.mean_sojourn_risk(
+            spells, np.array([states.index(first.get(s, s)) for s in states])
+        )
+    likelihood, people = assembler.likelihood(spells, columns, weights, risk)
+    pairs, time = assembler.apparent(spells, weights)
+    stays = np.zeros((len(people), sum(map(len, parts.values()))))
+    if parts:
+        rows = spells.row[np.isin(spells.row, records.stays()[0])]
+        for index, part in enumerate(part for each in parts.values() for part in each):
+            own = rows[records.state[rows] == records.labels.index(part)]
+            stays[:, index] = np.bincount(records.person[own], minlength=len(weights))[people]
+    return Group(name, spells, likelihood, people, assembler.guess(pairs, time), pairs, time, stays)
+
+
+def _names(labels: pd.DataFrame) -> list[str]:
+    rows = labels.to_dict("records") or [{}]
+    return [", ".join(f"{name} = {value}" for name, value in row.items()) for row in rows]
+
+
+def refuse_changing_groups(
+    records: Records, recording: Recording, spells: Spells, group: Array, by: list[str]
+) -> None:
+    crossing = np.flatnonzero(spells.linked & ~recording.certain[spells.before] & run_starts(group))
+    if len(crossing):
+        raise DataError(
+            f"{records.where(spells.row[crossing[0]])}: {listing(by)} changes at a look whose "
+            "state is not certain, so the groups cannot be fitted apart. Use covariates= for it."
+        )
+
+
+def _remarks(
+    records: Records, structure: Structure, spells: Spells, group: Array, by: list[str], time: Array
+) -> list[Note]:
+    notes: list[Note] = []
+    if (run_starts(group) & ~run_starts(records.person[spells.row])).any():
+        notes.append(
+            GroupChanges(
+                f"{listing(by)} changes during follow-up, but each prediction holds it fixed."
+            )
+        )
+    stuck = [
+        s
+        for s, t, free in zip(structure.states, time, structure.can_leave, strict=True)
+        if t > 0 and not free
+    ]
+    if stuck:
+        notes.append(
+            Note(f"Time is spent in {listing(stuck)}, but the model has no move out of it.")
+        )
+    if records.stay_clock and len(structure.breaks):
+        notes.append(
+            Note(
+                "The data have lengths of stays and no dates, so breaks count from the start of "
+                "each stay."
+            )
+        )
+    return notes
+
+
+class GroupChanges(Note):
+    """The one note that predictions repeat."""

@@ -1,0 +1,1 @@
+"""Hazards to the few quantities that every question is written in."""

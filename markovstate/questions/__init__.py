@@ -1,0 +1,1 @@
+"""The questions, and the `Model` that answers them from known hazards."""

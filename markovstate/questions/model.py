@@ -1,0 +1,154 @@
+"""`Model`: a chain with known intensities."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..answers import answer
+from ..controls import Controls, effect
+from ..errors import ModelError, amount, whole
+from ..hazards.hazard import Hazards
+from ..hazards.structure import Structure, checked_breaks, state_chances
+from ..hints import State, States, Times
+from ..labels import Move, as_list, move_name, natural_order, parse_moves, state_index
+from ..processes import simulation
+from ..processes.generators import with_diagonal
+from ..processes.process import Subjects
+from .asking import Questions
+from .question import Question, Whom, natural
+
+
+class Model(Questions):
+    """A continuous-time Markov chain with known intensities.
+
+    Parameters
+    ----------
+    intensities : dict
+        Such as ``{"U->C": 0.0166, "C->A": 0.0053}``. With `breaks`, a value may be a list with
+        one intensity for each period.
+    breaks : list of float, optional
+        Times at which the intensities change.
+    unit : str
+        The unit of time, such as "day", for the axes of figures.
+    """
+
+    _hazards: Hazards
+
+    def __init__(
+        self,
+        intensities: Mapping[str, Times],
+        *,
+        breaks: Times | None = None,
+        unit: str = "time unit",
+    ):
+        if not isinstance(intensities, Mapping) or not intensities:
+            raise ModelError('A Model needs a dict of intensities, such as {"U->C": 0.0166}.')
+        times = checked_breaks(breaks)
+        rates: dict[Move, list[float]] = {}
+        for text, value in intensities.items():
+            values = [amount(f"The intensity of {text}", v, zero=True) for v in as_list(value)]
+            if len(values) not in (1, len(times) + 1):
+                raise ModelError(
+                    f"{text} needs one intensity, or one for each period, not {value!r}."
+                )
+            for move in parse_moves(text):
+                if move in rates:
+                    raise ModelError(f"{move_name(move)} is given twice.")
+                rates[move] = values * ((len(times) + 1) // len(values))
+        states = natural_order([state for move in rates for state in move])
+        self._structure = Structure(tuple(states), tuple(rates), times, unit)
+        self._hazards = Hazards(self._structure, np.array(list(rates.values())).T)
+
+    @classmethod
+    def _of(cls, hazards: Hazards) -> Self:
+        model = cls.__new__(cls)
+        model._structure, model._hazards = hazards.structure, hazards
+        return model
+
+    @property
+    def generator(self) -> pd.DataFrame:
+        """The matrix Q, from rows to columns. With `breaks`, one block of rows for each period."""
+        blocks = [
+            pd.DataFrame(matrix, index=list(self.states), columns=list(self.states))
+            for matrix in with_diagonal(self._hazards.matrices())
+        ]
+        return (
+            blocks[0]
+            if len(blocks) == 1
+            else pd.concat(blocks, keys=self._structure.period_names())
+        )
+
+    def simulate(
+        self,
+        n: int,
+        until: float | None = None,
+        *,
+        times: ArrayLike | None = None,
+        from_state: State | Mapping[str, float] | Mapping[int, float] | None = None,
+        exact: States = (),
+        control: Controls = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Simulate people from time 0: sojourn data up to `until`, or panel data at `times`.
+
+        Parameters
+        ----------
+        n : int
+            The number of people.
+        until : float, optional
+            The end of follow-up, for sojourn data.
+        times : array, optional
+            The times of the looks, for panel data: one list for all, or a row for each person.
+        from_state : str or dict, optional
+            The first state, or the chance of each. By default the model's first state.
+        exact : list of str
+            In panel data, states whose every entry gets a row at its own time.
+        control : Control or list, optional
+        seed : int, optional
+
+        Returns
+        -------
+        DataFrame
+            For `read_sojourns` (`id`, `from_state`, `to_state`, `start`, `stop`, `duration`) or
+            `read_panel` (`id`, `time`, `state`). A person's rows end on absorption.
+        """
+        n = whole("n", n)
+        if (until is None) == (times is None):
+            raise ModelError("Give until= for sojourn data or times= for panel data, not both.")
+        structure, random = self._structure, np.random.default_rng(seed)
+        factor, value = effect(control, self.states)
+        generators = with_diagonal(self._hazards.matrices() * factor + value)
+        looks = None if times is None else simulation.checked_looks(times, n)
+        end = np.full(n, amount("until", until)) if looks is None else looks[:, -1]
+        from_state = self.states[0] if from_state is None else from_state
+        chances = state_chances(from_state, self.states, "from_state")
+        first = random.choice(len(self.states), size=n, p=chances)
+        paths = simulation.paths(generators, structure.breaks, first, end, random)
+        names = np.array([*self.states, None], dtype=object)
+        if looks is not None:
+            timed = [state_index(state, self.states) for state in as_list(exact)]
+            person, time, state = simulation.looks_at(paths, looks, timed)
+            return pd.DataFrame({"id": person + 1, "time": time, "state": names[state]})
+        stays = {"id": paths.person + 1, "from_state": names[paths.state]}
+        stays |= {"to_state": names[paths.next_state], "start": paths.start, "stop": paths.stop}
+        table = pd.DataFrame(stays).assign(duration=paths.stop - paths.start)
+        return table[~paths.absorbed].reset_index(drop=True)
+
+    def _answer(self, question: Question, whom: Whom) -> pd.DataFrame:
+        given = ["at"] * (whom.at is not None) + ["average"] * bool(whom.average)
+        if given:
+            raise ModelError(f"A Model's questions take no {given[0]}=: its intensities are known.")
+        pairs = question.compute(Subjects(self._hazards))
+        return answer(question.keys.assign(estimate=natural(pairs, question.scale)), question.notes)
+
+    def __repr__(self) -> str:
+        rates = {
+            move_name(move): [float(f"{rate:.6g}") for rate in column]
+            for move, column in zip(self._structure.moves, self._hazards.rates.T, strict=True)
+        }
+        if len(self._hazards.rates) == 1:
+            return f"Model({ {name: column[0] for name, column in rates.items()} })"
+        return f"Model({rates}, breaks={self._structure.breaks.tolist()})"

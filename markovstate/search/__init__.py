@@ -1,0 +1,1 @@
+"""A likelihood to its `Maximum`, and what the data leave open there."""
