@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import assess, controls, plots, timika, transmission
+    from .counting.answers import Direct, direct
     from .errors import DataError, MarkovStateError, MarkovStateWarning, ModelError
     from .fits.comparison import lr_test
     from .fits.fit import Fit
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "DataError",
+    "Direct",
     "Fit",
     "HiddenFit",
     "Histories",
@@ -33,6 +35,7 @@ __all__ = [
     "ModelError",
     "assess",
     "controls",
+    "direct",
     "fit",
     "fit_hidden",
     "lr_test",
@@ -48,6 +51,7 @@ __all__ = [
 # Names load on first use, so that the command line's help need not wait for pandas.
 _HOMES = {
     "DataError": "errors",
+    "Direct": "counting.answers",
     "Fit": "fits.fit",
     "HiddenFit": "fits.hidden",
     "Histories": "histories",
@@ -55,6 +59,7 @@ _HOMES = {
     "MarkovStateWarning": "errors",
     "Model": "questions.model",
     "ModelError": "errors",
+    "direct": "counting.answers",
     "fit": "fits.fitting",
     "fit_hidden": "fits.hidden",
     "lr_test": "fits.comparison",

@@ -29,3 +29,9 @@ def answer(table: pd.DataFrame, notes: Iterable[str] = ()) -> pd.DataFrame:
     result = Answer(table.reset_index(drop=True))
     result.attrs["notes"] = list(dict.fromkeys(str(note) for note in notes if note))
     return result
+
+
+def beside(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """A table with the columns that label its rows first."""
+    labels = labels.rename(columns={name: f"{name} (as read)" for name in table})
+    return pd.concat([labels.reset_index(drop=True), table.reset_index(drop=True)], axis=1)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..answers import answer
+from ..answers import answer, beside
 from ..arrays import Array
 from ..errors import ModelError, counted, listing
 from ..hazards.hazard import Hazards
@@ -305,16 +305,11 @@ class Fit(Questions):
             notes.append(_BLEND)
         caveats = self._caveats(any(each.undetermined.any() for each in found))
         return answer(
-            _beside(labels.iloc[order.repeat(keys)], table), [*question.notes, *notes, *caveats]
+            beside(labels.iloc[order.repeat(keys)], table), [*question.notes, *notes, *caveats]
         )
-
-
-def _beside(labels: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    labels = labels.rename(columns={name: f"{name} (as read)" for name in table})
-    return pd.concat([labels.reset_index(drop=True), table.reset_index(drop=True)], axis=1)
 
 
 def with_groups(design: Design, tables: list[pd.DataFrame]) -> pd.DataFrame:
     """A table for each group as one, with the `by` columns first."""
     labels = design.labels.iloc[np.repeat(np.arange(len(tables)), [len(each) for each in tables])]
-    return _beside(labels, pd.concat([each for each in tables if len(each)] or tables))
+    return beside(labels, pd.concat([each for each in tables if len(each)] or tables))

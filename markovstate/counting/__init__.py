@@ -1,0 +1,1 @@
+"""Answers counted from exactly timed histories, with no model."""
