@@ -7,6 +7,7 @@ nav:
   - index.md
   - reading.md
   - fitting.md
+  - direct.md
   - controls.md
   - checks.md
   - limits.md

@@ -34,6 +34,11 @@ def read_register(path):
     return ours, f"{ours / timed(lambda: pd.read_csv(path))[0]:.1f} times pandas.read_csv"
 
 
+def count_register(path):
+    data = ms.read_visits(path, scheme="recurrent")
+    return timed(lambda: ms.direct(data).first_passage([30, 90, 365], "C"), 3)[0], "once read"
+
+
 def fit_panel(path):
     table = pd.read_csv(path)
     death = table["state"].max()
@@ -92,6 +97,7 @@ def main():
         (f"Register of {n:,} visits, read and fitted", read_register, register, (n,))
         for n in (10**5, 10**6)
     ]
+    cases += [("Risks counted in 1,000,000 visits", count_register, register, (10**6,))]
     cases += [
         (f"Four states, {n:,} intervals", fit_panel, panel, (ILLNESS, n)) for n in (10**5, 10**6)
     ]

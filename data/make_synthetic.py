@@ -1,4 +1,4 @@
-"""Write the two synthetic example files beside this script, or into the folder given.
+"""Write the synthetic example files beside this script, or into the folder given.
 
 The records of Lusiyana and Ahdika (2022) are not public. No row here is a real patient's.
 """
@@ -13,6 +13,8 @@ import pandas as pd
 from markovstate.timika.values import AGE_GROUPS, SPECIES, SPECIES_COUNTS, STAYS, TABLE_4, TABLE_5
 
 FIRST_DAY, DAYS = pd.Timestamp("2020-03-01"), 396
+CLINIC_OPENS, CLINIC_DAYS, RUN_IN = pd.Timestamp("2021-01-01"), 3 * 365, 120
+SEASON = np.exp(0.8 * np.cos(2 * np.pi * (np.arange(365) - 135) / 365))  # highest in mid-May
 
 
 def splits(stays, rates):
@@ -108,7 +110,41 @@ def register():
     return table.sort_values(["date", "id"])
 
 
+def resident(random, age):
+    """One person's (day, result) pairs, simulated day by day. No value here is an estimate."""
+    exposure = np.exp(0.7 * random.standard_normal()) * (1.5 if age < 24 else 1) / 900
+    treated, relapse, review = -np.inf, None, None
+    for day, (bite, fever) in enumerate(random.random_sample((RUN_IN + CLINIC_DAYS, 2)), -RUN_IN):
+        protection = min(max((35 - (day - treated)) / 14, 0), 1)  # full for 3 weeks, gone by 5
+        if day == relapse or bite < exposure * SEASON[day % 365] * (1 - protection):
+            result = "Pv" if day == relapse else str(random.choice(SPECIES, p=[0.56, 0.37, 0.07]))
+            treated, relapse = day, None
+            review = day + random.randint(3, 8) if random.random_sample() < 0.1 else None
+            if result != "Pf" and random.random_sample() < 0.55:
+                relapse = day + 21 + int(random.lognormal(np.log(24), 0.5))
+        elif day == review or fever < 1 / 1000:
+            result = "negative"
+        else:
+            continue
+        if day >= 0:
+            yield day, result
+
+
+def clinic():
+    random, rows = np.random.RandomState(2023), []
+    for number in range(1, 701):
+        age, sex = min(1 + random.gamma(2, 13), 80), "FM"[random.randint(2)]
+        rows += [
+            (f"synthetic-{number:03}", day, int(age + day / 365), sex, result)
+            for day, result in resident(random, age)
+        ]
+    table = pd.DataFrame(rows, columns=["id", "date", "age", "sex", "result"])
+    table["date"] = CLINIC_OPENS + pd.to_timedelta(table["date"], unit="D")
+    return table.sort_values(["date", "id"])
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     sojourns().to_csv(folder / "synthetic_sojourns.csv", index=False, lineterminator="\n")
     register().to_csv(folder / "synthetic_register.csv", index=False, lineterminator="\n")
+    clinic().to_csv(folder / "synthetic_clinic.csv", index=False, lineterminator="\n")

@@ -79,7 +79,7 @@ def demo(
     from ..timika.examples import REGISTER_NOTE
     from .output import show
 
-    fitted = fit(read_visits(timika.visits(), scheme="recurrent"), by="age_group", cluster="id")
+    fitted = fit(read_visits(timika.register(), scheme="recurrent"), by="age_group", cluster="id")
     print(f"{REGISTER_NOTE}\nU: tested negative. C: confirmed malaria. A: no visit for 14 days.\n")
     print(f"{fitted.summary()}\n")
     risks = _by_control(
@@ -89,7 +89,7 @@ def demo(
         from_state="C",
     )
     show(_ending_in(risks, ["C"]), "table", title="Risk of a new episode within 90 days")
-    write_report(timika.visits(), out, title="A synthetic malaria register", remark=REGISTER_NOTE)
+    write_report(timika.register(), out, title="A synthetic malaria register", remark=REGISTER_NOTE)
     print(f"\nWrote {out}. For your own register: markovstate report register.xlsx")
 
 

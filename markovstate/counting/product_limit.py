@@ -13,7 +13,7 @@ from ..histories import NO_STATE
 from .paths import ROUNDING, Clocks, Paths
 from .tallies import Tally
 
-NUMBERS_AT_ONCE = 2**23
+NUMBERS_AT_ONCE = 2**21
 
 
 class Window(NamedTuple):

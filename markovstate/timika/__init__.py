@@ -1,9 +1,9 @@
 """The study of Lusiyana and Ahdika (2022) in Timika, Indonesia: its tables, figures and methods.
 
-Its records are not public. Both example data sets here are synthetic.
+Its records are not public. All the example data sets here are synthetic.
 """
 
-from .examples import sojourns, visits
+from .examples import register, sojourns, visits
 from .figures import figure
 from .readings import probabilities, published
 from .reinfection import reinfection
@@ -13,6 +13,7 @@ __all__ = [
     "figure",
     "probabilities",
     "published",
+    "register",
     "reinfection",
     "sojourns",
     "table4",

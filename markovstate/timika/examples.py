@@ -1,4 +1,4 @@
-"""The two synthetic example data sets."""
+"""The synthetic example data sets."""
 
 from pathlib import Path
 
@@ -48,3 +48,17 @@ def visits() -> pd.DataFrame:
         `id`, `date`, `age`, `sex`, `result`.
     """
     return _read("synthetic_register.csv")
+
+
+def register() -> pd.DataFrame:
+    """A synthetic register of three years that behaves like a real one, for `read_visits`.
+
+    Treatment protects for some weeks, vivax relapses come in a wave, infections peak in May, and
+    some people are bitten far more than others. Constant rates fit it poorly.
+
+    Returns
+    -------
+    DataFrame
+        `id`, `date`, `age`, `sex`, `result`.
+    """
+    return _read("synthetic_clinic.csv")

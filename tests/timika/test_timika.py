@@ -19,6 +19,21 @@ def test_the_script_makes_the_stored_data(tmp_path, monkeypatch):
     }
 
 
+def test_the_synthetic_register_has_protection_a_relapse_wave_a_season_and_people_who_differ():
+    table = timika.register()
+    counted = ms.direct(ms.read_visits(table, scheme="recurrent"), by="previous_species")
+    risks = counted.first_passage([20, 80, 140], "C").query("to_state == 'C'")
+    pf, pv = (risks.loc[risks["previous_species"] == s, "estimate"].array for s in ("Pf", "Pv"))
+    assert pf[0] == pv[0] == 0
+    assert pv[1] > 3 * pf[1]
+    assert pv[1] > 5 * (pv[2] - pv[1])
+    falciparum = table[table["result"] == "Pf"]
+    months = falciparum["date"].str[5:7].value_counts()
+    assert months["05"] > 3 * months["11"]
+    episodes = falciparum["id"].value_counts().reindex(table["id"].unique(), fill_value=0)
+    assert episodes.var() > 1.3 * episodes.mean()
+
+
 def test_the_records_have_the_studys_counts_and_say_they_are_synthetic():
     frame = timika.sojourns().to_frame()
     assert frame["age_group"].value_counts(sort=False).tolist() == [456, 508]
