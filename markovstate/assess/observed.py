@@ -1,11 +1,10 @@
 """What was observed, beside what a fit expects."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, following, latest, run_starts
+from ..arrays import following, latest, run_starts
+from ..counting.curves import incidence
 from ..errors import ModelError
 from ..fits.fit import Fit
 from ..fits.inspection import FittedGroup, Inspection
@@ -15,33 +14,6 @@ from ..likelihoods.spells import PANEL
 from .stays import expected, pieces_of, whole_stays
 
 POINTS = 41
-
-
-def incidence(
-    lengths: Array, causes: Array, weights: Array, times: Array, size: int
-) -> tuple[Array, Array]:
-    """Kaplan-Meier survival (times,) and Aalen-Johansen incidence (times, size). -1 is censored.
-
-    lifelines would break ties at random. Ranks with moves ahead of censoring give the estimator
-    that allows for ties, and the same one each time.
-    """
-    from lifelines import AalenJohansenFitter, KaplanMeierFitter
-
-    table = pd.DataFrame({"length": lengths, "cause": -causes, "weight": weights})
-    table = table.groupby(["length", "cause"], as_index=False)["weight"].sum()
-    rank, event = np.arange(1, len(table) + 1), 1 - table["cause"].to_numpy()
-    reached = np.searchsorted(table["length"], times, side="right")
-    weights = table["weight"].to_numpy()
-    curves = np.zeros((len(times), size))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of weights that are not whole, which only variances mind
-        survival = KaplanMeierFitter().fit(rank, event > 0, weights=weights).survival_function_
-        for cause in np.unique(event[event > 0]):
-            curve = AalenJohansenFitter(calculate_variance=False).fit(
-                rank, event, cause, weights=weights
-            )
-            curves[:, cause - 1] = curve.cumulative_density_.to_numpy()[reached, 0]
-    return survival.to_numpy()[reached, 0], curves
 
 
 def stay_curves(fit: Fit, times: Times | None = None) -> pd.DataFrame:

@@ -73,13 +73,15 @@ def demo(
 ) -> None:
     """Do the whole job on a synthetic register, and write its report."""
     from .. import controls, timika
+    from ..counting.answers import direct
     from ..fits.fitting import fit
     from ..readers.visits import read_visits
     from ..report import write_report
     from ..timika.examples import REGISTER_NOTE
     from .output import show
 
-    fitted = fit(read_visits(timika.register(), scheme="recurrent"), by="age_group", cluster="id")
+    data = read_visits(timika.register(), scheme="recurrent")
+    fitted = fit(data, by="age_group", cluster="id")
     print(f"{REGISTER_NOTE}\nU: tested negative. C: confirmed malaria. A: no visit for 14 days.\n")
     print(f"{fitted.summary()}\n")
     risks = _by_control(
@@ -89,6 +91,9 @@ def demo(
         from_state="C",
     )
     show(_ending_in(risks, ["C"]), "table", title="Risk of a new episode within 90 days")
+    counted = direct(data, by="age_group").first_passage(90, "C")
+    print()
+    show(_ending_in(counted, ["C"]), "table", title="The same, counted with no model")
     write_report(timika.register(), out, title="A synthetic malaria register", remark=REGISTER_NOTE)
     print(f"\nWrote {out}. For your own register: markovstate report register.xlsx")
 

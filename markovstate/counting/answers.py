@@ -11,7 +11,7 @@ from ..answers import answer, beside
 from ..arrays import Array
 from ..errors import counted, listing, one_of
 from ..hazards.structure import checked_times
-from ..hints import States, Times
+from ..hints import Names, States, Times
 from ..histories import NO_STATE, Histories
 from ..inference.limits import checked_level
 from ..keywords import checked_keywords
@@ -43,7 +43,7 @@ _NO_WIDTH = (
 def direct(
     data: Histories,
     *,
-    by: str | Iterable[str] | None = None,
+    by: Names | None = None,
     split: Mapping[str, str] | None = None,
     cluster: str | None = "id",
 ) -> "Direct":

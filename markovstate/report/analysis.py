@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .. import assess, controls
-from ..arrays import distinct, following, run_starts, upcoming
-from ..assess.observed import incidence
+from ..arrays import distinct, run_starts
+from ..counting.answers import direct
 from ..errors import ModelError, quoted
 from ..fits.fit import Fit
 from ..fits.fitting import fit
@@ -117,35 +117,23 @@ class Analysis:
     def _risks(self, fitted: Fit) -> pd.DataFrame:
         """The risk of a new episode: the model's, and Kaplan-Meier's as `observed`."""
         table = fitted.first_passage(DAYS, CONFIRMED).query("to_state == @CONFIRMED")
-        study, observed, episodes = Inspection(fitted), [], []
-        rows, days, causes = self.waits
-        for group in study.groups:
-            own = np.isin(rows, group.spells.row)
-            episodes += [int(own.sum())] * len(DAYS)
-            if not own.any():
-                observed += [np.nan] * len(DAYS)
-                continue
-            survival = incidence(days[own], causes[own], np.ones(own.sum()), np.array(DAYS), 1)[0]
-            observed += list(
-                np.where((np.array(DAYS) > days[own].max()) & (survival > 0), np.nan, 1 - survival)
-            )
-        table = table.assign(observed=observed, episodes=episodes)
-        return table[table["episodes"] > 0]
+        by = Inspection(fitted).by
+        counted = direct(self.recurrent, by=by)
+        risks = counted.first_passage(DAYS, CONFIRMED).query("to_state == @CONFIRMED")
+        keys = list(table.columns[: len(by)])
+        clocks = counted.clocks()
+        episodes = clocks.iloc[:, : len(by) + 1].set_axis([*keys, "from_state"], axis=1)
+        table = table.merge(episodes.assign(episodes=clocks["clocks"]), on=[*keys, "from_state"])
+        risks = risks[[*keys, "time"]].assign(observed=risks["estimate"])
+        return table.merge(risks, on=[*keys, "time"])
 
     @cached_property
-    def waits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each episode's first row, the days to the next episode, and 0, or -1 if there is none."""
+    def returns(self) -> int:
+        """The number of episodes that follow an earlier one."""
         records = records_of(self.recurrent)
-        confirmed = records.labels.index(CONFIRMED)
-        opens = run_starts(records.person, records.state) & (records.state == confirmed)
-        ends = (records.next_state == confirmed) | following(run_starts(records.person), True)
-        rows = np.flatnonzero(opens)
-        end = upcoming(ends)[rows]
-        return (
-            rows,
-            records.stop[end] - records.start[rows],
-            np.where(records.next_state[end] == confirmed, 0, -1),
-        )
+        opens = run_starts(records.person, records.state)
+        episodes = records.person[opens & (records.state == records.labels.index(CONFIRMED))]
+        return int((~run_starts(episodes)).sum())
 
     @cached_property
     def effects(self) -> pd.DataFrame:

@@ -44,7 +44,7 @@ def findings(analysis: Analysis) -> list[str]:
             else f" Counted directly, without the model, it is {percent(row['observed'])}."
         )
     )
-    returns = int((analysis.waits[2] == 0).sum())
+    returns = analysis.returns
     is_apart = row["observed"] < row["lower"] or row["observed"] > row["upper"]
     if analysis.waits_fit["poor_fit"].any():
         lines.append(
