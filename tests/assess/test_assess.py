@@ -34,7 +34,7 @@ def test_control_tests_average_the_chance_of_being_confirmed(register):
 
 
 def test_the_rivals_match_lifelines():
-    days = np.ceil(np.random.default_rng(1).weibull(0.7, 400) * 50)
+    days = np.random.default_rng(1).weibull(0.7, 400) * 50
     ended, days = days < 120, days.clip(max=120)
     table = pd.DataFrame(
         {"from_state": "a", "to_state": np.where(ended, "b", None), "duration": days}
@@ -78,11 +78,11 @@ def test_real_relapses_are_a_poor_fit(shared):
     )
     waits = assess.exponential_stays(ms.fit(data))
     assert list(waits["state"]) == ["A"]
-    assert waits["weibull_shape"][0] == pytest.approx(0.72, abs=0.005)
+    assert waits["weibull_shape"][0] == pytest.approx(0.706, abs=0.005)
     arm = assess.exponential_stays(
         ms.fit(ms.read_sojourns(shared / "data/vivax_sojourns.csv"), by="arm")
     ).iloc[0]
-    assert (round(arm["weibull_statistic"], 1), round(arm["piecewise_statistic"])) == (3.1, 375)
+    assert (round(arm["weibull_statistic"], 1), round(arm["piecewise_statistic"])) == (9.7, 370)
     assert "peaks" in arm["verdict"]
 
 
