@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .fits.hidden import HiddenFit, fit_hidden
     from .histories import Histories
     from .questions.model import Model
+    from .readers.events import read_events
     from .readers.panel import read_panel
     from .readers.sojourns import read_sojourns
     from .readers.visits import read_visits
@@ -40,6 +41,7 @@ __all__ = [
     "fit_hidden",
     "lr_test",
     "plots",
+    "read_events",
     "read_panel",
     "read_sojourns",
     "read_visits",
@@ -63,6 +65,7 @@ _HOMES = {
     "fit": "fits.fitting",
     "fit_hidden": "fits.hidden",
     "lr_test": "fits.comparison",
+    "read_events": "readers.events",
     "read_panel": "readers.panel",
     "read_sojourns": "readers.sojourns",
     "read_visits": "readers.visits",

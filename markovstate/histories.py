@@ -245,7 +245,7 @@ def records_of(data: Histories) -> Records:
     if not isinstance(data, Histories):
         raise DataError(
             f"Expected Histories, not {type(data).__name__}. Read the data first, with "
-            "read_visits, read_sojourns or read_panel."
+            "read_visits, read_sojourns, read_events or read_panel."
         )
     return data._records
 

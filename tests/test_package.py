@@ -64,9 +64,10 @@ def test_numerical_code_sees_no_records_or_tables():
 
 def test_the_declared_dependencies_are_those_imported():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
     declared = {
         re.match(r"[\w-]+", each)[0]
-        for each in project["dependencies"] + project["optional-dependencies"]["parquet"]
+        for each in project["dependencies"] + extras["parquet"] + extras["spss"]
     }
     modules = (
         {name.split(".")[0] for path in SOURCES for name in imports_of(path)}

@@ -17,10 +17,12 @@ ANY_FILE: Options = {
     "word": (Many, "A heading or result to recognise, as sehat=negative. Repeatable."),
     "skip_unreadable": (bool, "Set rows with an unreadable value aside, with a note."),
     "keep_case": (bool, "Keep ids and categories that differ only in case apart."),
+    "sheets": (Many, "A sheet to read; by default all that have the columns. Repeatable."),
+    "fill_down": (bool, "Read an empty id or date as that of the row above."),
 }
 REGISTER: Options = {
-    "date": (str, "The column of dates."),
-    "result": (str, "The column of test results."),
+    "date": (Many, "The column of dates; or three times, for the day, month and year."),
+    "result": (Many, "A column of test results. Repeatable."),
     "species": (str, "The column of species, if apart from the result."),
     "age": (str, "The column of ages."),
     "people": (str, "A file with a row a person: id, entry, exit and covariates."),
@@ -35,7 +37,18 @@ SOJOURNS: Options = {
     "to_state": (str, "The column of the state entered; empty if censored."),
     "duration": (str, "The column of the stays' lengths."),
     "start": (str, "The column of start times."),
-    "stop": (str, "The column of stop times."),
+    "stop": (str, "The column of stop times; alone, of exit times."),
+    "status": (str, "A 0/1 column: whether the row's move was made or only at risk."),
+    "censored": (Many, "What to_state holds for a censored stay, as 0. Repeatable."),
+}
+EVENTS: Options = {
+    "events": (Many, "A state, its time and 0/1 column, as ill=ill_time,ill. Repeatable."),
+}
+INITIAL: Options = {
+    "initial": (
+        Many,
+        "The state that everyone starts in; with --misread, each one's chance, as neg=0.8,pos=0.2.",
+    ),
 }
 PANEL: Options = {
     "time": (str, "The column of times or dates."),
@@ -43,9 +56,10 @@ PANEL: Options = {
     "exact": (Many, "States whose entry time is known, or all."),
     "uncertain": (Many, "A code for one of several states, as 99=2,3. Repeatable."),
     "timed": (str, "A yes/no column: the previous state held until this row."),
+    "looks": (Many, "A column for each look and its time, as D0=0,D7=7."),
 }
 LAYOUT: Options = {
-    "layout": (str, "visits, sojourns or panel. By default found from the headings.")
+    "layout": (str, "visits, sojourns, events or panel. By default found from the headings.")
 }
 MODEL: Options = {
     "transitions": (Many, "The allowed moves, as 'U<->C,C->A'. By default those seen."),
@@ -69,7 +83,6 @@ HIDDEN: Options = {
         "Errors as 'pos->neg', fixed as 'pos->neg=0.05', or of a column as 'pcr: pos<->neg'.",
     ),
     "known": (str, "A yes/no column that marks rows recorded without error."),
-    "initial": (Many, "The chance of each first state, as neg=0.8,pos=0.2."),
 }
 
 CONTROLS: Options = {
@@ -86,7 +99,7 @@ CONTROLS: Options = {
 READING = {
     "Any file": ANY_FILE | LAYOUT,
     "Visits": REGISTER | SCHEME,
-    "Sojourns": SOJOURNS,
+    "Sojourns, and a row a person": SOJOURNS | EVENTS | INITIAL,
     "Panel data": PANEL,
 }
 FITTING = {"Controls": CONTROLS, "Model": MODEL, "Imperfect tests": HIDDEN}

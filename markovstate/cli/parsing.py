@@ -12,6 +12,7 @@ from ..fits.fit import Fit
 from ..fits.fitting import fit
 from ..fits.hidden import fit_hidden
 from ..histories import Histories, records_of
+from ..readers.events import read_events
 from ..readers.panel import read_panel
 from ..readers.sojourns import read_sojourns
 from ..readers.sources.joining import ColumnsLacking
@@ -19,9 +20,10 @@ from ..readers.visits import read_visits
 from . import options
 
 _READERS: dict[str, tuple[Callable[..., Histories], Iterable[str]]] = {
-    "sojourns": (read_sojourns, options.SOJOURNS),
+    "sojourns": (read_sojourns, options.SOJOURNS | options.INITIAL),
     "visits": (read_visits, options.REGISTER | options.SCHEME),
     "panel": (read_panel, options.PANEL),
+    "events": (read_events, ["events", "initial", "start", "stop"]),
 }
 
 
@@ -73,13 +75,40 @@ def reading_arguments(given: dict[str, Any], own: Iterable[str]) -> dict[str, An
     if "uncertain" in arguments:
         codes = pairs(given["uncertain"], "uncertain", "99=2,3")
         arguments["uncertain"] = {code: items([states]) for code, states in codes.items()}
+    for name in {"date", "result", "initial"} & arguments.keys():
+        arguments[name] = arguments[name][0] if len(arguments[name]) == 1 else arguments[name]
+    if "censored" in arguments:
+        arguments["censored"] = items(given["censored"])
+    if "looks" in arguments:
+        looks = pairs(items(given["looks"]), "looks", "D0=0,D7=7")
+        are_times = all(re.fullmatch(r"[-\d./]+", time) for time in looks.values())
+        arguments["looks"] = {h: number(t, "looks") if are_times else t for h, t in looks.items()}
+    if "events" in own:
+        if not {"events", "initial"} <= arguments.keys():
+            raise ModelError("A row a person needs --initial, and --events as ill=ill_time,ill.")
+        events = pairs(given["events"], "events", "ill=ill_time,ill")
+        arguments["events"] = {state: items([columns]) for state, columns in events.items()}
     return arguments
+
+
+def _has_chances(given: dict[str, Any]) -> bool:
+    """--initial is a first state for a reader, and the chances of first states for a fit."""
+    return any("=" in text for text in given.get("initial") or [])
+
+
+def _is_hidden(given: dict[str, Any]) -> bool:
+    return bool(_given(given, options.HIDDEN)) or _has_chances(given)
 
 
 def read(files: list[Path], given: dict[str, Any]) -> Histories:
     """Read by the layout that the options imply, or else the first that the headings fit."""
-    implied = {layout for layout, (_, own) in _READERS.items() if _given(given, own)}
-    implied |= {"panel"} if _given(given, options.HIDDEN) else set()
+    implied = {"panel"} if _is_hidden(given) else set()
+    given = given | {"initial": None} if _has_chances(given) else given
+    implied |= {layout for layout, (_, own) in _READERS.items() if _given(given, own)}
+    if not given["events"] and given["layout"] != "events":
+        implied.discard("events")
+    elif _given(given, options.SOJOURNS).keys() <= {"start", "stop"}:
+        implied.discard("sojourns")
     if given["layout"] is not None:
         one_of("layout", given["layout"], _READERS)
         implied.add(given["layout"])
@@ -89,7 +118,7 @@ def read(files: list[Path], given: dict[str, Any]) -> Histories:
             "which is for which."
         )
     failures = {}
-    for layout in implied or _READERS:
+    for layout in implied or ("sojourns", "visits", "panel"):
         reader, own = _READERS[layout]
         try:
             return reader(files, **reading_arguments(given, own))
@@ -109,7 +138,7 @@ def fitted(data: Histories, given: dict[str, Any]) -> Fit:
     arguments["equal"] = [items([text]) for text in given["equal"] or []] or None
     arguments["fixed"] = _numbers(given["fixed"], "fixed", "C->A=0.07")
     transitions = items(given["transitions"]) or None
-    if _given(given, options.HIDDEN):
+    if _is_hidden(given):
         if not given["misread"] or {"split", "estimator"} & set(arguments):
             raise ModelError("Imperfect tests need --misread, and take no --split or --estimator.")
         misread = _misread(given["misread"], records_of(data).headings["state"])

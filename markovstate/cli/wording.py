@@ -8,12 +8,15 @@ _FLAGS = {
     'scheme="recurrent"': "--scheme recurrent",
     'estimator="mean_sojourn"': "--estimator mean_sojourn",
     "vocabulary=": "--word",
+    'looks={"D0": 0, "D7": 7}': "--looks D0=0,D7=7",
+    "result=, in a list if there are several": "--result, once for each",
     "recovery=False": "--keep-recovery",
 }
 _OPTIONS = (
     "id|date|result|age|species|people|study_end|date_order|decimal|encoding|skip_unreadable|"
     "keep_case|from_state|to_state|duration|start|stop|time|state|exact|uncertain|timed|"
     "transitions|by|split|covariates|breaks|equal|fixed|weights|cluster|misread|known|initial|"
+    "sheets|fill_down|status|censored|events|looks|"
     "at|average|level|since|seed|confirmed|cured"
 )
 

@@ -6,17 +6,18 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, run_starts
+from ..arrays import Array
 from ..errors import DataError, quoted, unknown
 from ..notes import Note
 from .schemes import Visits
-from .sources.header import Wanted
 from .sources.joining import read_table
 from .sources.options import Sources
+from .sources.roles import Wanted
 from .sources.table import Table
 from .values.ages import read_ages
-from .values.categories import in_order, read_covariates
-from .values.dates import read_dates, timestamp
+from .values.calendar import timestamp
+from .values.categories import one_row_each, read_covariates
+from .values.dates import read_dates
 
 _ROLES = ("id", "entry", "exit", "age", "age_unit", "birth")
 
@@ -26,13 +27,16 @@ def read_people(source: Sources, register: Table, age: str | None) -> Table:
     vocabulary = register.options.vocabulary
     vocabulary.prefer("id", register.roles["id"])
     names = dict.fromkeys(_ROLES) | {"age": age}
-    table = read_table(source, Wanted(names, [["id"]], vocabulary, ["age"]), register.options)
+    table = read_table(
+        source,
+        Wanted(names, [["id"]], vocabulary, ["age"]),
+        replace(register.options, sheets=None, fill_down=False),
+    )
     if age is not None and "age" not in table.roles | register.roles:
         raise DataError(unknown("column", age, [*register.columns, *table.columns]))
     parts = tuple(f"the people{', ' + part if part else ''}" for part in table.places.parts)
     table.places = replace(table.places, parts=parts)
     table.sheets = [replace(sheet, name=f"the people, {sheet.name}") for sheet in table.sheets]
-    table.reading = [("People", text) for _, text in table.reading]
     return table
 
 
@@ -49,7 +53,7 @@ class People:
     covariates: pd.DataFrame  # by row of the table
 
     @classmethod
-    def of(cls, table: Table | None, person: Array, count: int) -> Self:
+    def of(cls, table: Table | None, person: Array, count: int, breaks: list[float]) -> Self:
         row, nothing = np.full(count, -1), np.full(count, np.nan)
         if table is None:
             return cls(None, row, nothing, nothing, nothing, None, pd.DataFrame())
@@ -59,25 +63,14 @@ class People:
         if "entry" in days and "exit" in days:
             early = days["exit"] < days["entry"]
             table.refuse(table.roles["exit"], early, "is before the entry", "Correct one of them.")
-        ages, covariates = read_ages(table, days, "entry"), read_covariates(table, _ROLES)
+        ages, covariates = read_ages(table, days, "entry", breaks), read_covariates(table)
         whole = pd.concat(
             [covariates, pd.DataFrame(days | {"age": ages}, index=covariates.index)],
             axis=1,
             ignore_index=True,
         )
-        rows, repeat = in_order(np.flatnonzero(table.kept), [person], whole)
-        table.count_once(rows[repeat])
-        rows = rows[~repeat]
-        twice = np.zeros(len(person), dtype=bool)
-        twice[rows[~run_starts(person[rows])]] = True
-        table.refuse(
-            table.roles["id"],
-            twice,
-            "is listed twice, with different values",
-            "Keep one row a person.",
-        )
-        table.kept[:] = False
-        table.kept[rows], row[person[rows]] = True, rows
+        rows = one_row_each(table, person, whole)
+        row[person[rows]] = rows
 
         def by_person(values: Array | None) -> Array:
             return nothing if values is None else np.append(values, np.nan)[row]

@@ -1,18 +1,29 @@
 """`read_sojourns`: one row is one stay."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from ..arrays import Array, preceding, run_starts
-from ..errors import DataError, ModelError
-from ..histories import NO_STATE, WATCHED, Histories, Records
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, latest, preceding, run_starts
+from ..errors import DataError, ModelError, quoted
+from ..histories import NO_STATE, Histories
 from ..keywords import checked_keywords
-from ..labels import SPECIES
-from .sources.header import Wanted
-from .sources.joining import read_table
-from .sources.options import Options, Sources, Words
+from ..labels import SPECIES, as_list, label
+from ..notes import Note, caution
+from .at_risk import one_row_a_stay
+from .sources.columns import Column, objects
+from .sources.habits import error_cells
+from .sources.joining import ColumnsLacking, read_table
+from .sources.options import Options, Sources, States, Words
+from .sources.roles import Wanted
 from .sources.table import Table
-from .values.categories import in_order, read_covariates, read_ids, read_states
-from .values.dates import read_times, timestamp, warn_of_far_dates
+from .sources.vocabulary import Vocabulary, word_key
+from .stays import Stays, records_from
+from .values import doubts
+from .values.categories import in_order, read_covariates, read_states, state_label
+from .values.dates import read_times
+from .values.ids import read_persons
 from .values.numbers import read_numbers
 from .values.results import species_names
 
@@ -27,12 +38,17 @@ def read_sojourns(
     duration: str | None = None,
     start: str | None = None,
     stop: str | None = None,
+    status: str | None = None,
+    censored: States | None = None,
+    initial: str | int | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     vocabulary: Words | None = None,
     skip_unreadable: bool = False,
     keep_case: bool = False,
+    sheets: str | Sequence[str] | None = None,
+    fill_down: bool = False,
 ) -> Histories:
     """Read stays whose lengths are known. One row is one stay.
 
@@ -44,8 +60,17 @@ def read_sojourns(
     from_state, to_state : str, optional
         An empty `to_state` is a censored stay, which counts as time at risk.
     duration, start, stop : str, optional
-        Each stay's length, or the times or dates at which it starts and stops.
-    date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case
+        Each stay's length, or the times or dates at which it starts and stops. With `stop` alone,
+        a stay starts where the person's last one ended, and the first at 0.
+    status : str, optional
+        A column that is 1 where the row's move was made, and 0 where it was only at risk. Rows
+        that repeat one stay count its time once.
+    censored : str, number or list, optional
+        What `to_state` holds for a censored stay, beyond the usual words.
+    initial : str, optional
+        With no `from_state`, the state that everyone starts in. Each later stay is in the state
+        last entered.
+    date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case, sheets, fill_down
         As for `read_visits`.
 
     Returns
@@ -56,113 +81,223 @@ def read_sojourns(
     """
     if duration is not None and stop is not None:
         raise ModelError("Give duration=, or start= and stop=, not both.")
-    names = {"id": id, "from_state": from_state, "to_state": to_state, "duration": duration}
-    names |= {"start": start, "species": None} | ({"stop": stop} if duration is None else {})
-    options = Options(date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case)
-    required = [["from_state"], ["to_state"], ["duration", "stop"]]
-    table = read_table(source, Wanted(names, required, options.vocabulary), options)
-    if duration is not None and start is None:
-        table.roles.pop("start", None)
-    count = len(table.kept)
-    (person,), ids = (
-        read_ids([table])
-        if "id" in table.roles
-        else ([np.arange(count)], np.arange(1, count + 1).astype(str).astype(object))
+    if initial is not None and from_state is not None:
+        raise ModelError("Give from_state= or initial=, not both.")
+    if initial is not None and (
+        not isinstance(initial, str | int | np.integer) or not label(initial)
+    ):
+        raise ModelError(f"initial= takes the one state that everyone starts in, not {initial!r}.")
+    options = Options(
+        Vocabulary(vocabulary),
+        date_order,
+        decimal,
+        encoding,
+        skip_unreadable,
+        keep_case,
+        sheets,
+        fill_down,
     )
-    begins, ends, dated = _times(table)
-    state, next_state, labels = _states(table)
-    if "species" in table.roles:
-        table.columns[table.roles["species"]] = species_names(table, table.column("species"))
-    covariates = read_covariates(table, [role for role in names if role != "species"])
-    if "species" in table.roles:
-        covariates["species"] = covariates.pop(table.roles["species"])
-        if covariates["species"].dtype == "category":
-            seen = list(covariates["species"].cat.categories)
-            order = sorted(
-                seen, key=lambda name: SPECIES.index(name) if name in SPECIES else len(SPECIES)
-            )
-            covariates["species"] = covariates["species"].cat.reorder_categories(order)
+    names = {"id": id} | ({"from_state": from_state} if initial is None else {})
+    names |= {"to_state": to_state, "duration": duration, "start": start, "species": None}
+    names |= {"stop": stop} if duration is None else {}
+    names |= {"status": status} if status is not None else {}
+    table = read_table(source, _wanted(names, options), options)
+    _settle_roles(table)
+    doubts.refuse_rivals(table, "id", "to_state", "duration", "start", "stop")
+    person, ids = read_persons(table)
+    begins, ends, dated = _times(table, person)
+    state, next_state, labels = _states(table, censored, initial)
+    has_starts = bool(table.roles.keys() & {"start", "stop"})
+    keys = [ends] + [person] * ("id" in table.roles) + ([] if begins is None else [begins])
+    timed = (
+        has_starts and "id" in table.roles and (begins is None or dated or begins[table.kept].any())
+    )
+    next_state = one_row_a_stay(table, keys, state, next_state, timed=bool(timed))
+    covariates = _covariates(table)
 
-    stay_clock = not dated and not begins[table.kept].any()
-    rows, repeat = in_order(
-        np.flatnonzero(table.kept), [person, begins, ends, state, next_state], covariates
+    stay_clock = begins is not None and not dated and not begins[table.kept].any()
+    order = [person, ends if begins is None else begins, ends, state, next_state]
+    rows = _in_order(table, order, covariates, stay_clock=stay_clock, by_exit=begins is None)
+    first = run_starts(person[rows])
+    starts = np.where(first, 0, preceding(ends[rows], 0)) if begins is None else begins[rows]
+    if initial is not None:
+        known = first | (preceding(next_state[rows], NO_STATE) != NO_STATE)
+        state[rows] = np.where(first, state[rows], preceding(next_state[rows], 0))[latest(known)]
+    table.note(
+        "A row from a state to itself is time at risk with no move, so an event that it stands for "
+        "is lost (to count such events, give each a state of its own)",
+        state == next_state,
     )
-    if stay_clock:  # two stays may well be alike, and only the file knows their order
-        table.notes += table.places.note(
-            "Kept as separate stays, though alike in every column", rows[repeat]
-        )
-        rows = np.flatnonzero(table.kept)
-        rows = rows[np.argsort(person[rows], kind="stable")]
-    else:
-        table.count_once(rows[repeat])
-        rows = rows[~repeat]
-    origin = np.floor(begins[rows].min()) if dated else 0.0
-    records = Records(
-        person=person[rows],
-        start=begins[rows] - origin,
-        stop=ends[rows] - origin,
-        state=state[rows],
-        next_state=next_state[rows],
-        watch=np.full(len(rows), WATCHED),
-        row=rows,
-        covariates=covariates.iloc[rows].reset_index(drop=True),
-        ids=ids,
-        labels=labels,
-        places=table.places,
-        headings=table.roles,
-        layout="sojourns",
-        dated=dated,
-        origin=timestamp(origin) if dated else None,
-        stay_clock=stay_clock,
+    next_state = np.where(state == next_state, NO_STATE, next_state)
+    stays = Stays(rows, person[rows], starts, ends[rows], state[rows], next_state[rows])
+    stays, labels = _without_unused_states(stays, labels)
+    records = records_from(
+        table, stays, ids, labels, covariates, dated=dated, stay_clock=stay_clock
     )
-    _refuse_overlaps(records)
     ledger = table.close("a stay")
     return Histories(records, table.notes, table.reading, ledger)
 
 
-def _times(table: Table) -> tuple[Array, Array, bool]:
-    roles = [role for role in ("start", "stop") if role in table.roles]
-    if roles == ["stop"]:
-        if "duration" not in table.roles:
-            raise DataError(
-                "A stop column needs a start column: name it with start=, or give duration=."
-            )
-        del table.roles[roles.pop()]
-    times, dated = read_times(table, *roles)
-    begins = times.get("start", np.zeros(len(table.kept)))
-    ends = times["stop"] if "stop" in times else begins + read_numbers(table, "duration")
+def _wanted(names: dict[str, str | None], options: Options) -> Wanted:
+    """Other packages' headings stand in where the usual ones are absent."""
+    stand_ins = {
+        "event": ["to_state"],
+        "exit": ["duration", "stop"],
+        "bare_time": ["duration", "stop", "exit"],
+        "entry": ["duration", "start"],
+    }
+    required = [["from_state"]] if "from_state" in names else []
+    required += [["to_state", "event"], ["duration", "stop", "exit", "bare_time"]]
+    advice = {"from_state": ", or give the state that everyone starts in with initial="}
+    names = names | dict.fromkeys(stand_ins)
+    return Wanted(names, required, options.vocabulary, advice=advice, stand_ins=stand_ins)
+
+
+def _settle_roles(table: Table) -> None:
+    roles = table.roles
+    if "event" in roles and roles.get("from_state", "istate").casefold() != "istate":
+        raise ColumnsLacking(
+            f"No column was recognised as the to_state. If it is {quoted(roles['event'])}, name it "
+            "with to_state=.",
+            found=len(roles) - 1,
+        )
+    if "duration" in table.named and "start" not in table.named:
+        roles.pop("start", None)
+    for stand_in, role in {"event": "to_state", "exit": "stop", "entry": "start"}.items():
+        if stand_in in roles:
+            roles.setdefault(role, roles.pop(stand_in))
+    if "stop" in roles and "duration" in roles:
+        if "start" in roles:
+            table.uses[roles.pop("duration")] = (False, "the start and the stop give the length")
+        elif "stop" not in table.named:
+            table.uses[roles.pop("stop")] = (False, "the duration gives the length")
+
+
+def _settle_bare_time(table: Table, person: Array) -> None:
+    """A column called "time" is a stay's length in some packages, and its end in others."""
+    heading = table.roles.pop("bare_time")
+    if "start" in table.roles or np.bincount(person[table.kept]).max() > 1:
+        raise DataError(
+            f"column {quoted(heading)} may hold the length of each stay, or the time at which it "
+            f"ends. Say which with duration={quoted(heading)} or stop={quoted(heading)}."
+        )
+    table.roles["duration"] = heading
+
+
+def _times(table: Table, person: Array) -> tuple[Array | None, Array, bool]:
+    """The starts, or None where each is the end of the stay before; the stops; and if dates."""
+    if "bare_time" in table.roles:
+        _settle_bare_time(table, person)
+    times, dated = read_times(table, *(role for role in ("start", "stop") if role in table.roles))
+    begins, ends = times.get("start", np.zeros(len(person))), times.get("stop")
+    if ends is None:
+        ends = begins + read_numbers(table, "duration")
+    elif "duration" in table.roles:
+        begins = ends - read_numbers(table, "duration")
+    by_exit = not table.roles.keys() & {"start", "duration"}
+    if by_exit and dated:
+        raise DataError(
+            f"column {quoted(table.roles['stop'])} holds dates, so a first stay needs a date to "
+            "start on. Name that column with start=, or give duration=."
+        )
+    if by_exit and "id" in table.roles:  # the next stay would swallow the time of a row set aside
+        advice = "Without it, the start of the next stay is unknown: fill it in."
+        table.refuse(table.roles["stop"], np.isnan(ends), "is no exit time", advice)
     table.set_aside("with no duration", np.isnan(ends - begins))
-    if "stop" in times:
-        advice = "A duration cannot be negative: correct it."
-        table.refuse(table.roles["stop"], ends < begins, "is before the start", advice)
-    else:
+    if "duration" in table.roles:
         advice = "Correct it, or remove the row."
         table.refuse(table.roles["duration"], ends < begins, "is a negative duration", advice)
+    else:
+        advice = "A duration cannot be negative: correct it."
+        table.refuse(table.roles["stop"], ends < begins, "is before the start", advice)
     if dated:
-        warn_of_far_dates(table, begins)
-    return begins, ends, dated
-
-
-def _states(table: Table) -> tuple[Array, Array, tuple[str, ...]]:
-    table.set_aside("with no from_state", table.column("from_state").blank)
-    written = table.column("to_state")
-    entered = written.without(table.options.vocabulary.censored)
-    table.note('Read as censored, as to_state says "censored"', entered.blank & ~written.blank)
-    (state, next_state), labels = read_states(table, [table.column("from_state"), entered])
-    table.note(
-        "Read as time at risk with no move, as to_state repeats from_state", state == next_state
-    )
-    return state, np.where(state == next_state, NO_STATE, next_state), labels
-
-
-def _refuse_overlaps(records: Records) -> None:
-    if records.stay_clock:
-        return
-    slack = 1e-9 * np.abs(records.start)  # start + duration rounds
-    overlaps = ~run_starts(records.person) & (records.start < preceding(records.stop, 0) - slack)
-    if overlaps.any():
-        row = int(overlaps.argmax())
-        raise DataError(
-            f"{records.where(row - 1, row)}: two stays overlap, so their time would count twice. "
-            "Correct the times, or read the lengths alone with duration=."
+        doubts.doubt_dates(table, begins)
+    if by_exit:
+        text = (
+            f"{quoted(table.roles['stop'])} is read as exit times: a stay starts where the "
+            "person's last one ended, and the first at 0."
         )
+        table.notes.append(Note(text))
+    return None if by_exit else begins, ends, dated
+
+
+def _states(
+    table: Table, censored: States | None, initial: str | int | None
+) -> tuple[Array, Array, tuple[str, ...]]:
+    if initial is None:
+        left = table.column("from_state")
+        table.set_aside("with no from_state", left.blank)
+    else:
+        left = Column(np.zeros(len(table.kept), dtype=np.intp), objects([initial]))
+    entered = _entered(table, {state_label(code).casefold() for code in as_list(censored)})
+    (state, next_state), labels = read_states(table, [left, entered])
+    if censored is None and "status" not in table.roles:
+        _doubt_codes(table, state, next_state, labels)
+    return state, next_state, labels
+
+
+def _entered(table: Table, codes: set[str]) -> Column:
+    """The column of states entered, blank where the stay is censored."""
+    heading, usual = table.roles["to_state"], table.options.vocabulary.censored
+    written = table.columns[heading]
+    known = [state_label(value).casefold() for value in written.values]
+    if codes and not codes & set(known):
+        table.notes.append(caution(f"No row of {quoted(heading)} holds what censored= names."))
+    is_coded = written.spread([name in codes for name in known], False)
+    advice = "An empty cell would mean a censored stay. If this does too, name it with censored=."
+    what = "a state, but a spreadsheet's error"
+    table.unreadable(heading, error_cells(written) & ~is_coded, what, advice)
+    is_worded = written.where(lambda text: word_key(text) in usual)
+    table.note('Read as censored, as to_state says "censored"', is_worded & ~is_coded)
+    return table.column("to_state").blanked(is_coded | is_worded)
+
+
+def _doubt_codes(table: Table, state: Array, next_state: Array, labels: tuple[str, ...]) -> None:
+    """A state that is never left, and is called 0 or "none", is often no state at all."""
+    for index, name in enumerate(labels):
+        is_code = word_key(name) in table.options.vocabulary.perhaps_censored
+        if is_code and not (state == index).any():
+            what = (
+                f"{quoted(name)} is read as a state that is entered. If it marks a censored stay, "
+                f"give censored={quoted(name)}"
+            )
+            is_alone = np.isin(next_state, (index, NO_STATE)).all()
+            table.note(what, next_state == index, loud=not is_alone)
+
+
+def _covariates(table: Table) -> pd.DataFrame:
+    if "species" not in table.roles:
+        return read_covariates(table)
+    table.columns[table.roles["species"]] = species_names(table, table.column("species"))
+    covariates = read_covariates(table, "species")
+    species = covariates.pop(table.roles["species"])
+    if species.dtype == "category":
+        order = sorted(species.cat.categories, key=lambda name: (*SPECIES, name).index(name))
+        species = species.cat.reorder_categories(order)
+    return covariates.assign(species=species)
+
+
+def _in_order(
+    table: Table, keys: list[Array], covariates: pd.DataFrame, *, stay_clock: bool, by_exit: bool
+) -> Array:
+    """`keys` are the person, the times and the states."""
+    person, _, ends, *_ = keys
+    rows, repeat = in_order(np.flatnonzero(table.kept), keys, covariates)
+    if stay_clock:  # two stays may well be alike, and only the file knows their order
+        what = "Kept as separate stays, though alike in every column"
+        table.notes += table.places.note(what, rows[repeat])
+        rows = np.flatnonzero(table.kept)
+        return rows[np.argsort(person[rows], kind="stable")]
+    table.count_once(rows[repeat])
+    rows = rows[~repeat]
+    if by_exit:  # of two moves at one time, the file's first came first
+        rows = rows[np.lexsort([rows, ends[rows], person[rows]])]
+    return rows
+
+
+def _without_unused_states(stays: Stays, labels: tuple[str, ...]) -> tuple[Stays, tuple[str, ...]]:
+    """A state may have been only at risk of being entered."""
+    used = np.isin(np.arange(len(labels)), [stays.state, stays.next_state])
+    renumbered = np.append(np.cumsum(used) - 1, NO_STATE)
+    stays = stays._replace(state=renumbered[stays.state], next_state=renumbered[stays.next_state])
+    return stays, tuple(name for name, is_used in zip(labels, used, strict=True) if is_used)

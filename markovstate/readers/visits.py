@@ -11,17 +11,29 @@ from ..arrays import Array, following, run_starts
 from ..errors import ModelError, amount, one_of, quoted
 from ..histories import WATCHED, Histories, Records, Register
 from ..keywords import checked_keywords
-from ..labels import APARASITAEMIC, CONFIRMED, SPECIES, UNDETECTED, find_heading, heading_key
+from ..labels import (
+    APARASITAEMIC,
+    CONFIRMED,
+    SPECIES,
+    UNDETECTED,
+    as_list,
+    find_heading,
+    heading_key,
+)
 from ..notes import Note
 from . import schemes
 from .people import People, read_people
-from .sources.header import SPECIES_FLAGS, Wanted
 from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
+from .sources.roles import SPECIES_FLAGS, Wanted
 from .sources.table import Table
-from .values.ages import age_groups, read_ages
-from .values.categories import in_order, read_covariates, read_ids, warn_of_single_ids
-from .values.dates import parse_date, read_dates, timestamp, warn_of_far_dates
+from .sources.vocabulary import Vocabulary
+from .values import doubts, packed
+from .values.ages import age_edges, age_groups, has_bands, read_ages
+from .values.calendar import parse_date, timestamp
+from .values.categories import in_order, read_covariates
+from .values.dates import read_dates
+from .values.ids import read_ids
 from .values.results import CLEAR, read_results
 
 
@@ -30,8 +42,8 @@ def read_visits(
     source: Sources,
     *,
     id: str | None = None,
-    date: str | None = None,
-    result: str | None = None,
+    date: str | Sequence[str] | None = None,
+    result: str | Sequence[str] | None = None,
     age: str | None = None,
     species: str | None = None,
     people: Sources | None = None,
@@ -46,6 +58,8 @@ def read_visits(
     vocabulary: Words | None = None,
     skip_unreadable: bool = False,
     keep_case: bool = False,
+    sheets: str | Sequence[str] | None = None,
+    fill_down: bool = False,
 ) -> Histories:
     """Read a clinic's register. One row is one malaria test.
 
@@ -55,9 +69,10 @@ def read_visits(
     Parameters
     ----------
     source : path, DataFrame or list of them
-        Text, xlsx, xls, ods, Stata or Parquet. Several files are one register.
+        Text, xlsx, xls, ods, Stata, SPSS, SAS or Parquet. Several files are one register.
     id, date, result, age, species : str, optional
-        The columns, where their headings are not recognised.
+        The columns, where their headings are not recognised. `date` may list a day, a month and a
+        year, and `result` several tests.
     people : path or DataFrame, optional
         One row a person: the id, `entry`, `exit`, and covariates such as age.
     scheme : {"timika", "recurrent"}
@@ -80,6 +95,10 @@ def read_visits(
         Set rows with an unreadable value aside, with a note.
     keep_case : bool
         Keep ids and categories that differ only in letter case apart.
+    sheets : list of str, optional
+        The sheets of a workbook to read. By default, all that have the columns.
+    fill_down : bool
+        An empty id or date is that of the row above.
 
     Returns
     -------
@@ -91,27 +110,34 @@ def read_visits(
     one_of("choice of aparasitaemic_at", aparasitaemic_at, ("window", "study_end"))
     if scheme == "recurrent" and aparasitaemic_at != "window":
         raise ModelError('aparasitaemic_at="study_end" belongs to scheme="timika" alone.')
-    window = amount("window", window)
-    options = Options(date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case)
-    names = {"id": id, "date": date, "result": result, "species": species, "age": age}
-    names |= dict.fromkeys(["age_unit", "birth", *SPECIES_FLAGS])
-    required = [["id"], ["date"], ["result", "species", *SPECIES_FLAGS]]
-    optional = [] if people is None else ["age"]
-    table = read_table(source, Wanted(names, required, options.vocabulary, optional), options)
+    window, breaks = amount("window", window), age_edges(age_breaks)
+    options = Options(
+        Vocabulary(vocabulary),
+        date_order,
+        decimal,
+        encoding,
+        skip_unreadable,
+        keep_case,
+        sheets,
+        fill_down,
+    )
+    names = {"id": id, "species": species, "age": age}
+    table = read_table(source, _wanted(names, date, result, people is not None, options), options)
     roster = None if people is None else read_people(people, table, age)
+    doubts.refuse_rivals(table, "id")
     persons, ids = read_ids([table] if roster is None else [table, roster])
-    person = persons[0]
-    days = {role: np.floor(values) for role, values in read_dates(table, "date", "birth").items()}
-    table.set_aside("with no date", np.isnan(days["date"]))
-    results, ages = read_results(table), read_ages(table, days, "date")
-    warn_of_far_dates(table, days["date"])
-    warn_of_single_ids(table, person)
-    covariates = read_covariates(table, names)
-    if ages is not None:
+    person, days = persons[0], _days(table)
+    results, ages = read_results(table), read_ages(table, days, "date", breaks)
+    doubts.doubt_dates(table, days["date"])
+    doubts.doubt_ids(table, person)
+    covariates = read_covariates(table)
+    if ages is not None and not has_bands(table):
         covariates["age"] = ages
 
     visits, rows = _visits(table, person, days["date"], results, covariates)
-    cohort = People.of(roster, persons[-1], len(ids))
+    if "age" in covariates and ages is not None:
+        doubts.doubt_ages(table, rows, visits.person, visits.day, ages)
+    cohort = People.of(roster, persons[-1], len(ids), breaks)
     end = _end_of_follow_up(table, cohort, person, days["date"], study_end, ids)
     entry = cohort.entries(table, person, days["date"], end, scheme, ids)
     stays = schemes.stays_of(visits, entry, end, scheme, window, aparasitaemic_at == "study_end")
@@ -127,7 +153,7 @@ def read_visits(
     }
     first_ages = cohort.first_ages(visits, None if ages is None else ages[rows])
     if first_ages is not None:
-        groups = age_groups(first_ages, age_breaks)
+        groups = age_groups(first_ages, breaks)
         table.note("With no age, so in no age group", np.isnan(first_ages[person]))
         if "age_group" in own:
             own["age_group (as read)"] = own["age_group"]
@@ -138,6 +164,7 @@ def read_visits(
                 )
             )
         own["age_group"], tests["age_group"] = groups[stays.person], groups[visits.person]
+    if first_ages is not None and not has_bands(table) and not has_bands(roster):
         own["age"] = (
             own["age"].fillna(pd.Series(first_ages[stays.person]))
             if "age" in own
@@ -173,11 +200,36 @@ def read_visits(
     table.reading.append(("Follow-up", f"{scheme} scheme, {window:g}-day window, {until}"))
     ledger = table.close("a visit") + (roster.close("a person") if roster else [])
     notes = table.notes + (roster.notes if roster else [])
+    reading = table.reading + [("People", text) for _, text in (roster.reading if roster else [])]
     records = _whole_stays(records)
     if not any(heading_key(name) == "episodenumber" for name in records.covariates):
         is_confirmed = np.array(records.labels)[records.state] == CONFIRMED
         records.covariates["episode_number"] = schemes.episodes(records.person, is_confirmed)
-    return Histories(records, notes, table.reading + (roster.reading if roster else []), ledger)
+    return Histories(records, notes, reading, ledger)
+
+
+def _wanted(
+    named: dict[str, str | None],
+    date: str | Sequence[str] | None,
+    result: str | Sequence[str] | None,
+    has_people: bool,
+    options: Options,
+) -> Wanted:
+    first, *others = as_list(result) or [None]
+    names = {"id": named["id"]} | packed.date_names("date", date) | {"result": first} | named
+    names |= {f"result {number}": heading for number, heading in enumerate(others, 2)}
+    names |= dict.fromkeys(["age_unit", "birth", *SPECIES_FLAGS, "test"])
+    results = ["result", "species", *SPECIES_FLAGS]
+    required = [["id"], ["date"], [*results, "test"]]
+    optional = ["age"] if has_people else []
+    return Wanted(names, required, options.vocabulary, optional, stand_ins={"test": results})
+
+
+def _days(table: Table) -> dict[str, Array]:
+    doubts.refuse_rivals(table, "date")
+    days = {role: np.floor(values) for role, values in read_dates(table, "date", "birth").items()}
+    table.set_aside("with no date", np.isnan(days["date"]))
+    return days
 
 
 def _visits(
@@ -203,7 +255,7 @@ def _end_of_follow_up(
 ) -> Array:
     end = cohort.exit
     if study_end is not None:
-        last = parse_date(study_end, table.options.vocabulary.months)
+        last = parse_date(study_end, table.options.vocabulary)
         if not isinstance(last, float) or np.isnan(last):
             raise ModelError(f'study_end= takes a date such as "2021-03-31", not {study_end!r}.')
         end = np.fmin(end, np.floor(last))

@@ -14,6 +14,7 @@ from ...arrays import Array
 
 _INVISIBLE = dict.fromkeys([0xAD, 0xFEFF, 0x2060, *range(0x200B, 0x2010), *range(0x202A, 0x202F)])
 
+_PLAIN = bytes(range(32, 127)) + b"\n"
 # A control character could drive a terminal, so it becomes its visible symbol.
 _CONTROLS = {code: 0x2400 + code for code in range(32)} | dict.fromkeys(range(127, 160), 0xFFFD)
 
@@ -54,8 +55,7 @@ class Column:
             codes, values = pd.factorize(cells.astype(str))
         if values.dtype.kind in "iufb":
             return cls(codes, values.to_numpy(getattr(values.dtype, "numpy_dtype", None)))
-        column = cls(codes, values.to_numpy(object))
-        return column if column.fits(r"[!-~]++(?: [!-~]++)*+") else column.mapped(tidy)
+        return cls(codes, values.to_numpy(object)).tidied()
 
     @classmethod
     def stacked(cls, columns: Sequence["Column"]) -> "Column":
@@ -83,16 +83,32 @@ class Column:
             return None
         return lines if lines.count("\n") == len(self.values) else None
 
-    def fits(self, pattern: str) -> bool:
-        """Whether every value is text of this form."""
-        return bool(self._lines and re.fullmatch(f"(?:(?:{pattern})\n)*+", self._lines))
+    @property
+    def is_text(self) -> bool:
+        return self._lines is not None
+
+    def matching(self, pattern: str) -> Array:
+        """The rows whose text has this form."""
+        if self._lines is not None and not re.search(f"\n(?:{pattern})\n", "\n" + self._lines):
+            return np.zeros(len(self.codes), dtype=bool)
+        return self.where(lambda text: bool(re.fullmatch(pattern, text)))
 
     def may_begin(self, words: Iterable[str]) -> bool:
         """False if no value starts with one of these words, in any case."""
         if self._lines is None:
             return not self.is_numeric
-        folded = "\n" + self._lines.casefold()
-        return any(word[:1] in folded and f"\n{word}" in folded for word in words)
+        folded, letters = self._folded
+        return any(letters.issuperset(word) and f"\n{word}" in folded for word in words)
+
+    def may_hold(self, letter: str) -> bool:
+        return letter in self._lines if self._lines else not self.is_numeric
+
+    @cached_property
+    def _folded(self) -> tuple[str, set[str]]:
+        folded = "\n" + (self._lines or "").casefold()
+        if not folded.isascii():
+            return folded, set(folded)
+        return folded, {letter for letter in map(chr, range(128)) if letter in folded}
 
     def spread(self, parsed: Any, blank: Any) -> Array:
         """One result for each distinct value, as one for each row."""
@@ -113,6 +129,22 @@ class Column:
         values = list(map(change, self.values))
         return self if values == self.values.tolist() else self.recoded(objects(values))
 
+    def tidied(self) -> "Column":
+        lines = self._lines or ""
+        if not lines or not lines.isascii() or lines.encode().translate(None, _PLAIN):
+            return self.mapped(tidy)
+        if " " in lines and (lines[0] == " " or any(s in lines for s in ("  ", " \n", "\n "))):
+            return self.mapped(tidy)
+        has_empty = lines[0] == "\n" or "\n\n" in lines
+        return self.blanked(self.spread(self.values == "", False)) if has_empty else self
+
+    def blanked(self, rows: Array) -> "Column":
+        return replace(self, codes=np.where(rows, -1, self.codes)).take(slice(None))
+
+    def counts(self, rows: Array) -> Array:
+        """How often each value stands in these rows."""
+        return np.bincount(self.codes[rows] + 1, minlength=len(self.values) + 1)[1:]
+
     def without(self, words: set[str]) -> "Column":
         if not self.may_begin(f"{word}\n" for word in words):
             return self
@@ -122,6 +154,8 @@ class Column:
         """Some rows, and only the values that they use."""
         codes = self.codes[rows]
         used = np.bincount(codes + 1, minlength=len(self.values) + 1)[1:] > 0
+        if used.all():
+            return replace(self, codes=codes)
         renumbered = np.append(np.cumsum(used) - 1, -1)
         return replace(self, codes=renumbered[codes], values=self.values[used])
 

@@ -1,167 +1,118 @@
-"""From any source to grids of cells: one for each file, sheet or DataFrame."""
+"""A grid of cells, which is what every format is read into, and the limits on its size."""
 
-import io
-import os
-import re
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Array
 from ...errors import DataError, quoted
-from . import text
-from .columns import Column, objects
-from .options import Sources
+from .columns import Column, objects, tidy
 
 MAX_BYTES = 1_000_000_000  # of a file, and of a workbook once unpacked
+# Cells are counted as the rows that hold anything, times the columns that do.
 MAX_CELLS = 200_000_000
+MAX_WORKBOOK_CELLS = 30_000_000
+_SMALL, _SPARSEST = 1_000_000, 100  # past so many cells, at least one in so many must be filled
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """Empty rows and columns may be left out."""
+
     file: str
     kind: str
     columns: list[Column]
     numbers: Array  # of the rows, as the user sees them
     sheet: str | None = None
     headings: list[str] = field(default_factory=list)  # where the format keeps them apart
+    positions: Sequence[int] = ()  # of the columns, from 1, where some are left out
     separator: str = ""
     code_page: str = ""  # where one had to be guessed
+    hidden: bool = False
+    hidden_rows: Sequence[int] = ()
+    merged: dict[int, Array] = field(default_factory=dict)  # by column: filled from a cell above
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, name: str, kind: str, *, from_file: bool = False) -> Self:
+        index = frame.index
+        is_numbered = index.dtype.kind in "iu" and index.is_unique and index.name is None
+        numbers = index.to_numpy() if is_numbered else np.arange(len(frame))
+        named = [level for level in index.names if level is not None and level not in frame.columns]
+        frame = frame.reset_index(named) if named else frame
+        columns = [Column.of(frame.iloc[:, i]) for i in range(frame.shape[1])]
+        numbers = np.arange(len(frame)) + 1 if from_file else numbers
+        return cls(name, kind, columns, numbers, headings=list(map(_heading, frame.columns)))
 
     @property
     def name(self) -> str:
         return self.file if self.sheet is None else f"sheet {quoted(self.sheet)} of {self.file}"
 
+    @property
+    def height(self) -> int:
+        """The number of rows, the empty ones included."""
+        return len(self.numbers) if self.headings else int(self.numbers.max(initial=0))
 
-def grids_of(
-    source: Sources, encoding: str | None, score: Callable[[Sequence[str]], int]
-) -> Iterator[Grid]:
-    """`score` counts the known headings in a row."""
-    sources = source if isinstance(source, list | tuple) else [source]
-    if not sources:
-        raise DataError("No file was given.")
-    for number, each in enumerate(sources, 1):
-        if isinstance(each, pd.DataFrame):
-            yield _from_frame(
-                each,
-                "the DataFrame" if len(sources) == 1 else f"DataFrame {number}",
-                "a table in memory",
-            )
-        elif isinstance(each, str | os.PathLike):
-            yield from _from_file(Path(each).expanduser(), encoding, score)
-        else:
-            raise DataError(
-                f"Give a path, a DataFrame or a list of them, not {type(each).__name__}."
-            )
+    def position(self, column: int) -> int:
+        return self.positions[column] if len(self.positions) else column + 1
 
-
-def _from_frame(frame: pd.DataFrame, name: str, kind: str) -> Grid:
-    is_numbered = (
-        frame.index.dtype.kind in "iu" and frame.index.is_unique and frame.index.name is None
-    )
-    numbers = frame.index.to_numpy() if is_numbered else np.arange(len(frame))
-    named = [
-        level for level in frame.index.names if level is not None and level not in frame.columns
-    ]
-    frame = frame.reset_index(named) if named else frame
-    columns = [Column.of(frame.iloc[:, i]) for i in range(frame.shape[1])]
-    return Grid(name, kind, columns, numbers, headings=[str(heading) for heading in frame.columns])
+    def unmerged(self, ranges: Sequence[tuple[int, int, int]]) -> Self:
+        """With each merged cell (first row, last row, column) repeated down the rows in use."""
+        if not ranges or not self.columns:
+            return self
+        indices = {self.position(index): index for index in range(len(self.columns))}
+        in_use = ~np.logical_and.reduce([column.blank for column in self.columns])
+        merged: dict[int, Array] = defaultdict(lambda: np.zeros(len(in_use), dtype=bool))
+        for top, bottom, position in ranges:
+            first, end = np.searchsorted(self.numbers, [top, bottom + 1])
+            if position in indices and end > first + 1 and self.numbers[first] == top:
+                codes, below = self.columns[indices[position]].codes, slice(first + 1, end)
+                rows = (codes[below] < 0) & in_use[below] & (codes[first] >= 0)
+                codes[below][rows], merged[indices[position]][below] = codes[first], rows
+        return replace(self, merged=dict(merged))
 
 
-def _from_file(
-    path: Path, encoding: str | None, score: Callable[[Sequence[str]], int]
-) -> list[Grid]:
-    name = quoted(path.name)
-    try:
-        _check_bytes(path.stat().st_size, name)
-        with path.open("rb") as stream:
-            raw = stream.read(path.stat().st_size or MAX_BYTES)
-    except (OSError, ValueError) as error:
-        if isinstance(error, DataError):
-            raise
-        raise DataError(f"Cannot open {path}: {getattr(error, 'strerror', error)}.") from None
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _guarded(_from_workbook, raw, name, "a workbook")
-    if raw.startswith(b"PAR1"):
-        return _guarded(_from_parquet, raw, name, "Parquet")
-    if raw.startswith(b"<stata_dta>") or path.suffix.casefold() == ".dta":
-        return _guarded(_from_stata, raw, name, "Stata")
-    content, found = text.decode(raw, encoding, name)
-    if not content.strip():
-        raise DataError(f"{name} is empty. It needs a row of headings and rows of data.")
-    separator = text.separator_of(content, score)
-    columns = text.cells(content, separator, name, lambda size: _check_cells(size, name))
-    kind = f"text in {found}, separated by {text.SEPARATORS[separator]}"
-    guess = "" if encoding or found.startswith("utf") else found
-    numbers = np.arange(len(columns[0].codes)) + 1
-    return [Grid(name, kind, columns, numbers, separator=separator, code_page=guess)]
+def _heading(heading: Any) -> str:
+    if not isinstance(heading, tuple):
+        return tidy(str(heading)) or ""
+    levels = [str(level) for level in heading if not str(level).startswith("Unnamed: ")]
+    return tidy(" ".join(dict.fromkeys(levels))) or ""
 
 
-def _guarded(
-    read: Callable[[bytes, str], list[Grid]], raw: bytes, name: str, kind: str
-) -> list[Grid]:
-    try:
-        return read(raw, name)
-    except DataError:
-        raise
-    except ImportError:
-        raise DataError(f"Reading {kind} needs pyarrow: pip install pyarrow") from None
-    except Exception as error:  # each format's library has errors of its own
-        raise DataError(
-            f"{name} cannot be read as {kind} ({quoted(error)}). It may be damaged or have a "
-            "password. Open it and save it again."
-        ) from None
+class FilledCells:
+    """Cells gathered one by one, in memory that does not depend on how far apart they lie."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._columns: dict[int, tuple[array[int], array[int], dict[Any, int]]] = defaultdict(
+            lambda: (array("q"), array("i"), {})
+        )
+
+    def add(self, row: int, column: int, value: Any) -> None:
+        rows, codes, values = self._columns[column]
+        rows.append(row)
+        codes.append(values.setdefault(value, len(values)))
+        self.count += 1
+
+    def grid(self, name: str, kind: str, limit: int) -> Grid:
+        positions, columns = sorted(self._columns), []
+        numbers = np.empty(0, np.int64)
+        for rows, _, _ in self._columns.values():
+            numbers = np.union1d(numbers, rows)
+        check_cells(len(numbers) * len(positions), name, limit, self.count)
+        for position in positions:
+            rows, codes, values = self._columns.pop(position)
+            dense = np.full(len(numbers), -1)
+            dense[np.searchsorted(numbers, rows)] = codes
+            columns.append(Column(dense, objects(list(values))).tidied())
+        return Grid(name, kind, columns, numbers, positions=positions)
 
 
-def _from_stata(raw: bytes, name: str) -> list[Grid]:
-    frame = pd.read_stata(io.BytesIO(raw))
-    return [_from_frame(frame.set_axis(range(1, len(frame) + 1)), name, "Stata")]
-
-
-def _from_parquet(raw: bytes, name: str) -> list[Grid]:
-    from pyarrow.parquet import read_metadata
-
-    size = read_metadata(io.BytesIO(raw))
-    _check_cells(size.num_rows * size.num_columns, name)
-    frame = pd.read_parquet(io.BytesIO(raw))
-    frame = frame.reset_index(drop=frame.index.names == [None])
-    return [_from_frame(frame.set_axis(range(1, len(frame) + 1)), name, "Parquet")]
-
-
-def _from_workbook(raw: bytes, name: str) -> list[Grid]:
-    from python_calamine import CalamineWorkbook
-
-    if raw.startswith(b"PK"):
-        _check_unpacked(raw, name)
-    book, grids = CalamineWorkbook.from_filelike(io.BytesIO(raw)), []
-    for sheet in book.sheet_names:
-        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        columns = [Column.of(objects(cells)) for cells in zip(*rows, strict=True)]
-        grids.append(Grid(name, "a workbook", columns, np.arange(len(rows)) + 1, sheet))
-    return grids
-
-
-def _check_unpacked(raw: bytes, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        _check_bytes(sum(part.file_size for part in archive.infolist()), f"Unpacked, {name}")
-        for part in archive.namelist():
-            if "worksheets/" in part and part.endswith(".xml"):
-                # One far cell makes a small file a vast grid, which the library would allocate.
-                sheet = archive.read(part)
-                letters = set(re.findall(rb'<c r="([A-Z]+)\d+"[^>/]*>', sheet))
-                width = max(
-                    (int(each, 36) - 9 if len(each) == 1 else 26 ** len(each) for each in letters),
-                    default=0,
-                )
-                last = re.findall(rb'<c r="[A-Z]+(\d+)"[^>/]*>', sheet[-1_000_000:])
-                _check_cells(width * int(last[-1]) if last else 0, name)
-
-
-def _check_bytes(size: int, name: str) -> None:
+def check_bytes(size: int, name: str) -> None:
     if size > MAX_BYTES:
         raise DataError(
             f"{name} is {size / 1e6:,.0f} MB, past the limit of {MAX_BYTES / 1e6:,.0f} MB. Keep "
@@ -169,9 +120,19 @@ def _check_bytes(size: int, name: str) -> None:
         )
 
 
-def _check_cells(size: int, name: str) -> None:
-    if size > MAX_CELLS:
+def check_cells(size: int, name: str, limit: int, filled: int | None = None) -> None:
+    if size > limit:
         raise DataError(
-            f"{name} spans more than the limit of {MAX_CELLS:,} cells. Remove stray cells and "
-            "unused columns."
+            f"{name} has more than the limit of {limit:,} cells, counted as rows in use times "
+            "columns in use. Remove stray cells and unused columns."
         )
+    if filled is not None and size > max(_SMALL, _SPARSEST * filled):
+        raise DataError(
+            f"{name} is past the limit of emptiness: fewer than 1 in {_SPARSEST} cells of its rows "
+            "and columns are filled. Remove the stray cells beside the table."
+        )
+
+
+def is_sparse(size: int, filled: int) -> bool:
+    """Whether a rectangle is too empty to be held whole."""
+    return size > _SMALL + 3 * filled

@@ -1,121 +1,126 @@
-"""Finding a grid's row of headings, and the column for each role."""
+"""Finding a grid's headings, which may stand on up to three rows."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
-from ...errors import DataError, listing, quoted, unknown
-from ...labels import SPECIES, find_heading, label
-from .columns import tidy
+from ...errors import DataError, quoted
+from ...labels import label
 from .grids import Grid
+from .laboratory import topic_of
+from .roles import Wanted
 from .text import HEAD_ROWS
-from .vocabulary import Vocabulary
-
-# A 0/1 column for one species has that species as its role.
-SPECIES_FLAGS = SPECIES[:-1]
+from .vocabulary import Vocabulary, word_key
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """The columns that a reader looks for."""
+class Header(NamedTuple):
+    headings: list[str]  # empty where a column has none
+    top: int  # the position of its first row
+    end: int  # and of the first row of data
 
-    names: Mapping[str, Any]  # each role, and the heading that the user gave or None
-    required: Sequence[Sequence[str]]  # one role out of each of these
-    vocabulary: Vocabulary
-    optional: Sequence[str] = ()  # roles that another table may fill, even where they are named
-
-    def candidates(self, role: str, headings: Sequence[str]) -> list[str]:
-        """The headings that fit a role, best first."""
-        if self.names[role] is not None:
-            found = find_heading(tidy(str(self.names[role])), headings)
-            return [found] if found else []
-        if role in SPECIES_FLAGS:
-            return [heading for heading in headings if self.vocabulary.result(heading) == role]
-        ranks = [(self.vocabulary.rank(role, heading), heading) for heading in headings]
-        return [heading for _, heading in sorted(pair for pair in ranks if pair[0] is not None)]
-
-    def roles(self, headings: Sequence[str]) -> dict[str, str]:
-        found: dict[str, str] = {}
-        for role in sorted(self.names, key=lambda role: self.names[role] is None):
-            free = [h for h in self.candidates(role, headings) if h not in found.values()]
-            if free:
-                found[role] = free[0]
-        return found
-
-    def score(self, row: Sequence[Any]) -> int:
-        return len(self.roles([cell for cell in map(tidy, row[:300]) if isinstance(cell, str)]))
-
-    def lacking(self, headings: Sequence[str]) -> str | None:
-        """What these headings lack, as a message."""
-        found = self.roles(headings)
-        for role, name in self.names.items():
-            if name is not None and role not in found and role not in self.optional:
-                if self.candidates(role, headings):
-                    return (
-                        f"The column {quoted(name)} cannot be the {role} too. Give each role its "
-                        "own column."
-                    )
-                return unknown("column", name, headings)
-        for choices in self.required:
-            if not found.keys() & set(choices):
-                shown = listing(map(quoted, headings), most=15) or "none"
-                return (
-                    f"No column was recognised as the {choices[0]}. Name it with {choices[0]}=. "
-                    f"The headings are {shown}."
-                )
-        return None
+    @property
+    def named(self) -> list[str]:
+        return [heading for heading in self.headings if heading]
 
 
-def header_of(grid: Grid, wanted: Wanted) -> tuple[list[str], int]:
-    """The headings, empty where there is none, and the position of the first row of data."""
-    if grid.headings:
-        return [tidy(heading) or "" for heading in grid.headings], 0
+def header_of(grid: Grid, wanted: Wanted) -> Header:
     rows = [
         ["" if column.cell(row) is None else label(column.cell(row)) for column in grid.columns]
-        for row in range(min(HEAD_ROWS, len(grid.numbers)))
+        for row in range(min(2 if grid.headings else HEAD_ROWS, len(grid.numbers)))
     ]
-    options = [(row, number + 1) for number, row in enumerate(rows)]
-    for number, (upper, lower) in enumerate(pairwise(rows)):
-        if any(lower) and not re.search(r"\d", "".join(lower)) and sum(map(bool, upper)) > 1:
-            options.append((_merged(upper, lower, wanted), number + 2))
+    if grid.headings:
+        header = Header(list(grid.headings), 0, 0)
+    else:
+        options = [Header(row, number, number + 1) for number, row in enumerate(rows)]
+        for depth in (2, 3):
+            for top in range(len(rows) - depth + 1):
+                upper, *lower = block = rows[top : top + depth]
+                are_words = all(any(row) and not re.search(r"\d", "".join(row)) for row in lower)
+                if are_words and sum(map(bool, upper)) > 1:
+                    options.append(Header(_stacked(block, wanted), top, top + depth))
 
-    def merit(option: tuple[list[str], int]) -> tuple[bool, int, int]:
-        named = [heading for heading in option[0] if heading]
-        return wanted.lacking(named) is None, wanted.score(named), min(len(named), 2)
+        def merit(option: Header) -> tuple[bool, int, int, int]:
+            named = option.named
+            score = wanted.score(named)
+            is_whole = score > 0 and wanted.lacking(named) is None
+            return is_whole, score, min(len(named), 2), _tiers(rows, option, wanted)
 
-    headings, first = max(options, key=merit, default=([], 0))
-    if first < len(rows) and _is_units_row(rows[first], wanted.vocabulary):
-        first += 1
-    return headings, first
+        header = max(options, key=merit, default=Header([], 0, 0))
+    end = header.end
+    for row in rows[end : end + 2]:
+        if not _is_units(row, wanted.vocabulary) and not _is_numbering(
+            row, rows[end + 1 :], wanted
+        ):
+            break
+        end += 1
+    return header._replace(end=end)
 
 
-def _merged(upper: list[str], lower: list[str], wanted: Wanted) -> list[str]:
-    """One row of headings from two, as where "Result" spans "Pf" and "Pv"."""
-    return [
-        next(
-            (text for text in (f"{above} {below}".strip(), below) if wanted.score([text])),
-            above or below,
+def _tiers(rows: list[list[str]], header: Header, wanted: Wanted) -> int:
+    """How many rows under the first divide a heading, and so cannot be rows of data."""
+    upper, *lower = rows[header.top : header.end]
+    key = wanted.roles(header.named).get(wanted.required[0][0]) if lower else None
+    if key is None:
+        return 0
+    at = header.headings.index(key)
+    divides = [
+        row[at] in ("", upper[at])
+        and sum(cell not in ("", above) for cell, above in zip(row, upper, strict=True)) > 1
+        and any(cell and not above for cell, above in zip(row, upper, strict=True))
+        for row in lower
+    ]
+    return len(lower) if all(divides) else -1
+
+
+def _stacked(block: list[list[str]], wanted: Wanted) -> list[str]:
+    """One row of headings from several, as where "Result" spans "Pf" and "Pv"."""
+    headings: list[str] = []
+    spanning = [""] * len(block)
+    for cells in zip(*block, strict=True):
+        first = next((tier for tier, cell in enumerate(cells) if cell), len(cells))
+        spanning[first:] = cells[first:]
+        tiers = list(dict.fromkeys(filter(None, spanning))) if any(cells) else [""]
+        texts = [" ".join(tiers[start:]) for start in range(len(tiers))]
+        is_shared = block[-1].count(cells[-1]) > 1 and len(tiers) > 1
+        known = (
+            text
+            for text in (texts[:-1] if is_shared else texts)
+            if wanted.score([text]) or topic_of(text, wanted.vocabulary)
         )
-        for above, below in zip(upper, lower, strict=True)
-    ]
+        if len(tiers) > 1 and wanted.vocabulary.result(tiers[-1]) and not is_shared:
+            known = (text for text in [tiers[-1]] if topic_of(text, wanted.vocabulary))
+        is_part = word_key(tiers[-1]) in wanted.vocabulary.date_parts and len(tiers[-1]) > 1
+        own = texts[0] if is_shared or is_part else next(filter(None, cells), "")
+        headings.append(texts[0] if is_part else next(known, own))
+    return headings
 
 
-def _is_units_row(row: list[str], vocabulary: Vocabulary) -> bool:
+def _is_units(row: list[str], vocabulary: Vocabulary) -> bool:
     def is_unit(cell: str) -> bool:
-        shape = re.fullmatch(r"[(\[]\D*[)\]]|[dmy]{2,4}([-/.][dmy]{2,4}){2}", cell, re.IGNORECASE)
-        return bool(shape) or cell.casefold() in vocabulary.age_units
+        shape = re.fullmatch(r"[(\[]\D*[)\]]|[dmyaj]{2,4}([-/.][dmyaj]{2,4}){2}", cell, re.I)
+        return bool(shape) or (len(cell) > 1 and word_key(cell) in vocabulary.age_units)
 
     return any(row) and all(is_unit(cell) for cell in row if cell)
+
+
+def _is_numbering(row: list[str], below: list[list[str]], wanted: Wanted) -> bool:
+    """A row that numbers the columns. A spreadsheet turns "(1)" into -1."""
+    cells = [cell for cell in row if cell]
+    bare = [re.sub(r"^[-(\[]|[)\].]$", "", cell) for cell in cells]
+    if len(cells) < 3 or bare != [str(number + 1) for number in range(len(cells))]:
+        return False
+    # A stay from state 1 to state 2 may well last 3, but only among other rows of numbers.
+    under = [cell for cell, own in zip(below[0], row, strict=True) if own] if below else []
+    has_date = any(re.search(r"\d[-/ ]\w+[-/ ]\d|\d\.\d+\.\d", cell) for cell in under)
+    return not cells[0].isdigit() or "date" in wanted.names or has_date
 
 
 def distinct_headings(headings: list[str], wanted: Wanted, name: str) -> list[str]:
     """Number repeated headings. One that the reader needs may not repeat."""
     needed, result = set(wanted.roles([h for h in headings if h]).values()), []
-    for position, heading in enumerate(headings):
-        repeats = headings[:position].count(heading)
-        if repeats and heading in needed:
+    seen: dict[str, int] = {}
+    for heading in headings:
+        seen[heading] = seen.get(heading, 0) + 1
+        if seen[heading] > 1 and heading in needed:
             raise DataError(f"{name} has two columns headed {quoted(heading)}. Rename one of them.")
-        result.append(f"{heading} ({repeats + 1})" if repeats and heading else heading)
+        result.append(f"{heading} ({seen[heading]})" if seen[heading] > 1 and heading else heading)
     return result

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import pandas as pd
@@ -13,20 +13,22 @@ from .vocabulary import Vocabulary
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Sources: TypeAlias = Source | Sequence[Source]
 Words = Mapping[str, str] | Mapping[int, str]
+States = str | int | Sequence[str | int]
 DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Options:
+    vocabulary: Vocabulary
     date_order: str | None
     decimal: str | None
     encoding: str | None
-    words: InitVar[Words | None]
     skip_unreadable: bool
     keep_case: bool
+    sheets: str | Sequence[str] | None
+    fill_down: bool
 
-    def __post_init__(self, words: Words | None) -> None:
-        self.vocabulary = Vocabulary(words)
+    def __post_init__(self) -> None:
         if self.date_order is not None:
             one_of("date order", self.date_order, DATE_ORDERS)
         if self.decimal is not None:

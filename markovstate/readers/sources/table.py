@@ -115,6 +115,8 @@ class Table:
                 "them all. The ledger says why."
             )
             self.notes.append(caution(text))
+        columns = ", ".join(f"{role} = {quoted(h)}" for role, h in self.roles.items())
+        self.reading.insert(sum(s.rows is not None for s in self.sheets), ("Columns", columns))
         uses = {h: (True, f"the {role.replace('_', ' ')}") for role, h in self.roles.items()}
         uses |= self.uses
         return [entry for sheet in self.sheets for entry in self._entries(sheet, row_use, uses)]

@@ -6,15 +6,21 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from ...errors import DataError, quoted
+from . import grids
 from .columns import Column
+from .grids import FilledCells, Grid, check_cells, is_sparse
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 HEAD_ROWS = 60
+_LARGE = 1_000_000  # letters of text, past which pyarrow is worth loading
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,6 +29,26 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+
+
+def read_text(
+    raw: bytes, name: str, encoding: str | None, score: Callable[[Sequence[str]], int]
+) -> Grid:
+    """`score` counts the known headings in a row."""
+    if len(raw) > grids.MAX_CELLS:  # refuse before the text is copied
+        cells = max(raw.count(mark.encode()) for mark in SEPARATORS if mark != " ")
+        check_cells(cells + raw.count(b"\n"), name, grids.MAX_CELLS)
+    content, found = decode(raw, encoding, name)
+    if not content or content.isspace():
+        raise DataError(f"{name} is empty. It needs a row of headings and rows of data.")
+    separator = separator_of(content, score)
+    grid = _cells(content, separator, name)
+    if '"' in content and separator != " ":
+        _refuse_swallowed_rows(grid, separator)
+    kind = f"text in {found}, separated by {SEPARATORS[separator]}"
+    guess = "" if encoding or found.startswith("utf") else found
+    columns = [column.tidied() for column in grid.columns]
+    return replace(grid, columns=columns, kind=kind, separator=separator, code_page=guess)
 
 
 def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str]:
@@ -40,11 +66,9 @@ def decode(raw: bytes, encoding: str | None, name: str) -> tuple[str, str]:
             f"{name}, line {line}: the bytes are not {encoding} text. Save the file again as "
             "CSV UTF-8, or name its encoding with encoding=."
         ) from None
-    text = (
-        re.sub(r"\r+\n?", "\n", text)
-        if "\r\r" in text
-        else text.replace("\r\n", "\n").replace("\r", "\n")
-    )
+    if "\r" in text:
+        text = re.sub(r"\r+\n?", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+        text = text.replace("\r", "\n")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
@@ -102,48 +126,116 @@ def separator_of(text: str, score: Callable[[Sequence[str]], int]) -> str:
     return max(SEPARATORS, key=merit)
 
 
-def cells(text: str, separator: str, name: str, check_size: Callable[[int], None]) -> list[Column]:
-    """Every cell, in columns. Row i is the row that a spreadsheet numbers i + 1."""
+def _cells(text: str, separator: str, name: str) -> Grid:
+    """Every cell, untidied. Rows are numbered as a spreadsheet numbers them."""
+    lines = text.count("\n") + (not text.endswith("\n"))
 
-    def parse(width: int) -> pd.DataFrame:
-        check_size(width * text.count("\n"))
-        return pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=separator,
-            header=None,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
+    def parse(width: int) -> Grid:
+        if width * lines > _LARGE and is_sparse(width * lines, text.count(separator) + lines):
+            return _ragged(text, separator, name)
+        check_cells(width * lines, name, grids.MAX_CELLS)
+        columns = _with_pyarrow(text, separator, width, lines) or _with_pandas(
+            text, separator, width
         )
+        return Grid(name, "", columns, np.arange(len(columns[0].codes)) + 1)
 
     try:
         try:
-            table = parse(max(1, *map(len, islice(_rows(text[:1_000_000], separator), HEAD_ROWS))))
-        except pd.errors.ParserError:
-            table = parse(max(map(len, _rows(text, separator))))
+            return parse(max(1, *map(len, islice(_rows(text[:_LARGE], separator), HEAD_ROWS))))
+        except pd.errors.ParserError as error:
+            if "out of memory" in str(error):
+                raise MemoryError from None
+            return parse(max(map(len, _rows(text, separator))))
     except (pd.errors.ParserError, csv.Error) as error:
         row = re.search(r"starting at row (\d+)", str(error))
         place = f", row {int(row[1]) + 1}" if row else ""
         raise DataError(
             f"{name}{place}: a quotation mark is never closed. Close it or remove it."
         ) from None
-    if '"' in text:
-        _refuse_swallowed_rows(table, separator, name)
-    return [Column.of(table[column]) for column in table]
 
 
-def _refuse_swallowed_rows(table: pd.DataFrame, separator: str, name: str) -> None:
-    """Two stray quotation marks turn all the rows between them into one cell."""
-    for column in table:
-        for cell in table[column].unique():
-            if (
-                "\n" in cell
-                and separator != " "
-                and cell.count(separator) >= max(table.shape[1] - 1, 2)
-            ):
-                row = (table[column] == cell).argmax() + 1
+def _with_pandas(text: str, separator: str, width: int) -> list[Column]:
+    table = pd.read_csv(
+        io.BytesIO(text.encode()),
+        sep=separator,
+        header=None,
+        names=range(width),
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+    )
+    return [Column(*pd.factorize(table[column].to_numpy())) for column in table]
+
+
+def _with_pyarrow(text: str, separator: str, width: int, lines: int) -> list[Column] | None:
+    """Several times quicker, for a large file of even rows. None for any other, or without it."""
+    if len(text) < _LARGE or separator == " ":
+        return None
+    if '"' in text and (f'{separator} "' in text or '\n "' in text or text.count('"') % 2):
+        return None
+    try:
+        import pyarrow
+        from pyarrow import compute, csv
+    except ImportError:
+        return None
+    names, pool = list(map(str, range(width))), pyarrow.system_memory_pool()
+    try:
+        table = csv.read_csv(
+            pyarrow.BufferReader(text.encode()),
+            csv.ReadOptions(column_names=names, use_threads=False),
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+            pool,
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    if table.num_rows != lines:
+        return None
+    columns = []
+    for cells in table.columns:
+        chunks = compute.dictionary_encode(cells, memory_pool=pool).chunks
+        codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks], dtype=np.intp)
+        columns.append(Column(codes, chunks[-1].dictionary.to_numpy(zero_copy_only=False)))
+    return columns
+
+
+def _ragged(text: str, separator: str, name: str) -> Grid:
+    """For a file in which a few rows are far longer than the rest."""
+    cells = FilledCells()
+    for number, row in enumerate(_rows(text, separator), 1):
+        for position, cell in enumerate(row, 1):
+            if cell:
+                cells.add(number, position, cell)
+    return cells.grid(name, "", grids.MAX_CELLS)
+
+
+def _refuse_swallowed_rows(grid: Grid, separator: str) -> None:
+    """Two stray quotation marks turn all the rows between them into one cell.
+
+    Unlike a remark of several lines, its pieces then look like the cells of the other columns.
+    """
+
+    def shape(cell: str) -> str:
+        return re.sub(r"\d+", "9", cell.strip())
+
+    @cache
+    def shapes(position: int) -> set[str]:
+        return set(map(shape, grid.columns[position].values[:5000]))
+
+    width = len(grid.columns)
+    for own, column in enumerate(grid.columns):
+        for code, cell in enumerate(column.values):
+            if "\n" not in cell or cell.count(separator) < max(width - 1, 2):
+                continue
+            alike = [
+                shape(piece) in shapes(position)
+                for number, line in enumerate(cell.split("\n")[:20])
+                for position, piece in enumerate(line.split(separator), 0 if number else own)
+                if position != own and position < width and piece.strip()
+            ]
+            if sum(alike) >= max(len(alike) / 2, 1):
                 raise DataError(
-                    f"{name}, row {row}: a quotation mark runs on over other rows. Remove it."
+                    f"{grid.file}, row {grid.numbers[(column.codes == code).argmax()]}: a "
+                    "quotation mark runs on over other rows. Remove it."
                 )

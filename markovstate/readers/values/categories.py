@@ -1,106 +1,21 @@
-"""Ids, states and covariates: text that names something."""
+"""States and covariates: text that names something."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array, distinct
+from ...arrays import Array, distinct, run_starts
 from ...errors import quoted
 from ...labels import label, natural_order
-from ...notes import Note, caution
+from ...notes import Note
 from ..sources.columns import Column, objects
 from ..sources.table import Table
+from .doubts import doubt_states
 from .numbers import decimal_mark, number, numbers_in
-
-_LOST = "\0"  # stands for an id whose last digits are gone
-_FORMATTED = re.compile(r"\d+[.,]0{1,2}|\d(\.\d+)?E\+\d\d|\d\.\d+e\+\d\d")
-
-
-def _id_text(cell: Any) -> str:
-    """An id as text, even where a spreadsheet has made it a number."""
-    if isinstance(cell, float | np.floating):
-        return _LOST if abs(cell) >= 2 ** (np.finfo(type(cell)).nmant + 1) else label(cell)
-    if not isinstance(cell, str):
-        return str(cell)
-    if cell.isdigit():
-        return cell
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", cell):
-        return cell.replace(",", "")
-    if re.fullmatch(r"'\d+", cell):
-        return cell[1:]
-    if re.fullmatch(r"\d,\d+E\+\d\d", cell) or _FORMATTED.fullmatch(cell):
-        value = Decimal(cell.replace(",", "."))
-        if value == value.to_integral_value():
-            is_rounded = value >= 10**11 and value.as_tuple().exponent > 0  # type: ignore[operator]
-            return _LOST if is_rounded else str(int(value))
-    return cell
-
-
-def _id_column(table: Table) -> Column:
-    cells = table.column("id")
-    if cells.values.dtype.kind in "iu":
-        return Column(cells.codes, objects(list(map(str, cells.values.tolist()))))
-    if cells.fits(r"[A-Za-z][^\n]*+|[^\n.,'+]++"):  # no spreadsheet has formatted these
-        return cells
-    column = cells.recoded(objects(list(map(_id_text, cells.values))))
-    lost = column.spread(column.values == _LOST, False)
-    advice = "Store the ids as text, and export them again from where they were first typed."
-    table.refuse(
-        table.roles["id"],
-        lost,
-        "is an id that was stored as a number and lost its last digits",
-        advice,
-    )
-    long = cells.spread([isinstance(v, float) and v >= 1e15 for v in cells.values], False)
-    risk = (
-        "Ids of 16 digits are stored as numbers, of which Excel keeps 15, so patients may have "
-        "merged"
-    )
-    table.note(risk, long, loud=True)
-    return column
-
-
-def read_ids(tables: Sequence[Table]) -> tuple[list[Array], Array]:
-    """Each table's person numbers (-1 with no id), and the ids, in an order of their own."""
-    columns = [_id_column(table) for table in tables]
-    for table, column in zip(tables, columns, strict=True):
-        table.set_aside("with no id", column.blank)
-    every = Column.stacked(columns)
-    fold = str if tables[0].options.keep_case else str.casefold
-    texts = every.values.tolist()
-    keys = [(text.lstrip("0") or "0") if text.isdigit() else fold(text) for text in texts]
-    # By length first, which puts numbers in order. A very long id is cut only for sorting.
-    lengths = np.fromiter(map(len, keys), np.intp, len(keys))
-    person, example = distinct(objects(keys))
-    letters = (
-        np.array(keys, dtype=f"U{min(lengths.max(), 40)}").view(np.uint32).reshape(len(keys), -1)
-    )
-    small = np.min_scalar_type(letters.max())
-    order = np.lexsort([*letters[example].astype(small).T[::-1], lengths[example]])
-    ids = every.values[example]
-    shared = np.bincount(person)[person] > 1
-    for spelling in sorted(np.flatnonzero(shared), key=lambda i: (len(texts[i]), texts[i])):
-        ids[person[spelling]] = texts[spelling]
-    cuts = np.cumsum([len(column.codes) for column in columns])[:-1]
-    for table, rows in zip(tables, np.split(every.spread(shared, False), cuts), strict=True):
-        table.note("Ids that differ only in leading zeros or letter case are one patient", rows)
-    return np.split(every.spread(np.argsort(order)[person], -1), cuts), ids[order]
-
-
-def warn_of_single_ids(table: Table, person: Array) -> None:
-    if table.kept.sum() >= 5 and np.bincount(person[table.kept]).max() == 1:
-        heading = quoted(table.roles["id"])
-        table.notes.append(
-            caution(
-                f"No id occurs twice in {heading}. If it numbers cases or rows and not people, no "
-                "return can be seen: name the patients' column with id=."
-            )
-        )
 
 
 def _labelled(table: Table, column: Column, what: str) -> Column:
@@ -120,29 +35,30 @@ def _labelled(table: Table, column: Column, what: str) -> Column:
     return column.recoded(objects([usual[key] for key in folded]))
 
 
+def state_label(cell: object) -> str:
+    """A whole number has one label, however it was written."""
+    value = number(cell, "," if re.fullmatch(r"\d+,0+", str(cell)) else ".")
+    is_whole = value.is_integer() and not isinstance(cell, bool | np.bool_)
+    return label(int(value) if is_whole else cell)
+
+
 def read_states(table: Table, columns: Sequence[Column]) -> tuple[list[Array], tuple[str, ...]]:
     """Each column's state numbers (-1 where blank or set aside), and the labels."""
-
-    def whole(cell: Any) -> Any:
-        value = number(cell, "," if re.fullmatch(r"\d+,0+", str(cell)) else ".")
-        return int(value) if value.is_integer() and not isinstance(cell, bool | np.bool_) else cell
-
     kept = [Column(np.where(table.kept, c.codes, -1), c.values).take(slice(None)) for c in columns]
-    every = Column.stacked([c.recoded(objects([label(whole(v)) for v in c.values])) for c in kept])
+    every = Column.stacked([c.recoded(objects([state_label(v) for v in c.values])) for c in kept])
     every = _labelled(table, every, "the states")
     labels = natural_order(every.values if columns[0].ordered else sorted(every.values))
+    doubt_states(table, tuple(labels))
     position = {name: index for index, name in enumerate(labels)}
     return np.split(every.spread([position[v] for v in every.values], -1), len(columns)), tuple(
         labels
     )
 
 
-def read_covariates(table: Table, used: Iterable[str]) -> pd.DataFrame:
-    """The columns that have none of these roles: numbers where all are, else categories."""
-    taken = {table.roles[role] for role in used if role in table.roles}
-    columns = {
-        heading: _covariate(table, heading) for heading in table.columns if heading not in taken
-    }
+def read_covariates(table: Table, *also: str) -> pd.DataFrame:
+    """The unused columns and those of some roles: numbers where all are, else categories."""
+    own = {*table.unused(), *(table.roles[role] for role in also if role in table.roles)}
+    columns = {heading: _covariate(table, heading) for heading in table.columns if heading in own}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table.kept)))
 
 
@@ -203,3 +119,17 @@ def in_order(rows: Array, keys: Sequence[Array], covariates: pd.DataFrame) -> tu
         rows[tied], repeat[tied] = rows[tied][order], True
         repeat[tied[distinct(*(rank[order] for rank in ranks))[1]]] = False
     return rows, repeat
+
+
+def one_row_each(table: Table, person: Array, values: pd.DataFrame) -> Array:
+    """Each person's row, in order. A second one must repeat the first's values."""
+    rows, repeat = in_order(np.flatnonzero(table.kept), [person], values)
+    table.count_once(rows[repeat])
+    table.kept[rows[repeat]] = False
+    rows = rows[~repeat]
+    twice = np.zeros(len(person), dtype=bool)
+    twice[rows[~run_starts(person[rows])]] = True
+    if twice.any():
+        problem = "is listed twice, with different values"
+        table.refuse(table.roles["id"], twice, problem, "Keep one row a person.")
+    return rows

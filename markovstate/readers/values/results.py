@@ -1,4 +1,6 @@
-"""Malaria test results, in one column, in two, or in a column for each species."""
+"""Malaria test results: in one column or several, as words, ticks or densities."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,49 +8,107 @@ from ...arrays import Array
 from ...errors import listing, quoted
 from ...labels import SPECIES, label
 from ..sources.columns import Column
-from ..sources.header import SPECIES_FLAGS
+from ..sources.laboratory import Topic, finding, is_elsewhere, is_explicit, topic_of
+from ..sources.roles import SPECIES_FLAGS
 from ..sources.table import Table
-from ..sources.vocabulary import NEGATIVE, POSITIVE
+from ..sources.vocabulary import NEGATIVE, POSITIVE, word_key
+from .numbers import number
 
 # A result is a position in SPECIES, or one of these.
 CLEAR, NO_RESULT, _UNREAD = -1, -2, -3
 MIX, UNKNOWN = SPECIES.index("Mix"), SPECIES.index("unknown")
 _CODES = {NEGATIVE: CLEAR, POSITIVE: UNKNOWN, None: _UNREAD} | {s: i for i, s in enumerate(SPECIES)}
+_TICKS = ("x", "v", "y")
+# Brazil's malaria programme writes a species by its initial, and G for gametocytes.
+_INITIALS = {"f": "Pf", "fg": "Pf", "f+fg": "Pf", "v": "Pv", "m": "Pm", "ov": "Po"}
+_INITIALS |= dict.fromkeys(["f+v", "v+fg", "f+m", "f+v+fg"], "Mix") | {"n": NEGATIVE}
+_MOST_WORDS = 300  # in a column of results whose heading does not say that it is one
+
+
+class _Test(NamedTuple):
+    heading: str
+    column: Column
+    meanings: list[str | None]  # of the column's values
+    codes: Array  # by row
 
 
 def read_results(table: Table) -> Array:
     """Each row's result. Rows with none are set aside."""
+    table.roles.pop("test", None)
+    result = np.full(len(table.kept), NO_RESULT)
+    for role in [role for role in table.roles if role.startswith("result")]:
+        result = _merged(result, _accepted(table, _test(table, table.roles[role])))
     flags = [role for role in SPECIES_FLAGS if role in table.roles]
-    result = (
-        _words(table, "result") if "result" in table.roles else np.full(len(table.kept), NO_RESULT)
-    )
-    names_species = ((result >= 0) & (result != UNKNOWN)).any()
-    if "species" in table.roles:
-        result = _combined(table, result, _words(table, "species"))
-    elif flags and not names_species:
-        result = _combined(table, result, _flags(table, flags))
-    else:
+    if "species" in table.roles or _is_named(result).any():
         for role in flags:
             del table.roles[role]
+        flags = []
+    species = np.full(len(result), NO_RESULT)
+    if "species" in table.roles:
+        test = _test(table, table.roles["species"], beside_result="result" in table.roles)
+        species = _accepted(table, test)
+    for role in flags:
+        codes = _accepted(table, _test(table, table.roles[role], ticks=True))
+        species = _merged(species, _marked(codes, role))
+    if flags and "result" in table.roles:
+        species[species == CLEAR] = NO_RESULT
+    if "result" not in table.named:
+        result = _with_other_tests(table, result, species)
+    result = _combined(table, result, species)
+    _read_blanks(table, result)
     table.set_aside("with no result", result == NO_RESULT)
     return result
 
 
-def _words(table: Table, role: str, ticks: bool = False) -> Array:
-    heading, vocabulary = table.roles[role], table.options.vocabulary
-    beside_result = role == "species" and "result" in table.roles
-    column = table.columns[heading].without(
-        vocabulary.missing | (vocabulary.dashes | {"none"} if beside_result else set())
-    )
-    meanings = [vocabulary.result(value) for value in column.values]
-    for position, value in enumerate(column.values):
-        word = label(value).casefold()
-        if (ticks and word in ("x", "v", "y")) or (beside_result and word == "unknown"):
-            meanings[position] = meanings[position] or POSITIVE
+def _is_named(result: Array) -> Array:
+    return (result >= 0) & (result != UNKNOWN)
+
+
+def _merged(one: Array, other: Array) -> Array:
+    """Two tests as one: positive outranks negative, and two species make Mix."""
+    named, also = _is_named(one), _is_named(other)
+    choices = [named & also & (one != other), named, also]
+    return np.select(choices, [MIX, one, other], np.maximum(one, other))
+
+
+def _marked(codes: Array, mark: str | None) -> Array:
+    """What ticks mean under a heading that is itself a result."""
+    if mark == NEGATIVE:
+        return np.select([codes == UNKNOWN, codes == CLEAR], [CLEAR, NO_RESULT], codes)
+    return codes if mark is None else np.where(codes == UNKNOWN, _CODES[mark], codes)
+
+
+def _test(table: Table, heading: str, *, ticks: bool = False, beside_result: bool = False) -> _Test:
+    vocabulary = table.options.vocabulary
+    none = vocabulary.dashes | {"none"} if beside_result else set()
+    column = table.columns[heading].without(vocabulary.missing | none)
+    column = column.mapped(lambda cell: None if word_key(cell) in vocabulary.no_result else cell)
+    keys = [word_key(value) for value in column.values]
+    sizes = np.array([number(value) for value in column.values])
+    sizes = np.where(np.isnan(sizes), [number(value, ",") for value in column.values], sizes)
+    topic = topic_of(heading, vocabulary)
+    # A few numbers may be codes, but not many large ones.
+    are_densities = (topic and topic.is_density) or ((sizes > 12) & (sizes % 11 > 0)).sum() >= 5
+    are_initials = not ticks and {"f", "v"} <= set(keys)
+    meanings = []
+    for value, key, size in zip(column.values, keys, sizes, strict=True):
+        meaning = vocabulary.results.get(key)
+        if meaning is None and size >= 0 and (are_densities or size in (0, 1)):
+            meaning = POSITIVE if size else NEGATIVE
+        elif meaning is None and np.isnan(size):
+            is_tick = (ticks and key in _TICKS) or (beside_result and key == "unknown")
+            meaning = POSITIVE if is_tick else finding(value, vocabulary)
+            meaning = meaning or (_INITIALS.get(key) if are_initials else None)
+        meanings.append(meaning)
     codes = column.spread([_CODES[meaning] for meaning in meanings], NO_RESULT)
-    counts = np.bincount(column.codes[table.kept] + 1, minlength=len(meanings) + 1)[1:]
+    return _Test(heading, column, meanings, codes)
+
+
+def _accepted(table: Table, test: _Test) -> Array:
+    """A test's results, with what its words were taken for on record."""
+    counts = test.column.counts(table.kept)
     seen = [
-        (meanings[i], f"{quoted(label(column.values[i]))} ({counts[i]:,})")
+        (test.meanings[i], f"{quoted(label(test.column.values[i]))} ({counts[i]:,})")
         for i in np.argsort(-counts, kind="stable")
         if counts[i]
     ]
@@ -57,34 +117,134 @@ def _words(table: Table, role: str, ticks: bool = False) -> Array:
         f"Unknown values, with counts: {strangers}. Say what one means with "
         f'vocabulary={{"word": "Pf"}}.'
     )
-    table.unreadable(heading, codes == _UNREAD, "a known result", advice)
+    table.unreadable(test.heading, test.codes == _UNREAD, "a known result", advice)
     for meaning in (NEGATIVE, POSITIVE, *SPECIES):
         if words := [text for each, text in seen if each == meaning]:
-            table.reading.append(
-                ("Results", f"{quoted(heading)} is {meaning}: {listing(words, most=20)}")
-            )
-    return codes
+            text = f"{quoted(test.heading)} is {meaning}: {listing(words, most=20)}"
+            table.reading.append(("Results", text))
+    return test.codes
 
 
-def _flags(table: Table, roles: list[str]) -> Array:
-    marks = np.array([_words(table, role, ticks=True) for role in roles])
-    found = marks >= 0
-    species = np.array([SPECIES.index(role) for role in roles])[found.argmax(axis=0)]
-    none = np.where((marks == CLEAR).any(axis=0), CLEAR, NO_RESULT)
-    result = np.select([found.sum(axis=0) > 1, found.any(axis=0)], [MIX, species], none)
-    return np.where((result == CLEAR) & ("result" in table.roles), NO_RESULT, result)
+def _with_other_tests(table: Table, result: Array, species: Array) -> Array:
+    """Read every other column that is surely a test, and stop at any that may be one."""
+    vocabulary, doubtful, tests = table.options.vocabulary, [], []
+    first = _merged(result, species)
+    is_alone = (first == NO_RESULT).all()
+    for heading in table.unused():
+        topic, column = topic_of(heading, vocabulary), table.columns[heading]
+        if any(vocabulary.rank(role, heading) is not None for role in ("result", "species")):
+            topic = topic or Topic(None, False, True)
+        if not topic and (is_elsewhere(heading, vocabulary) or len(column.values) > _MOST_WORDS):
+            continue
+        test = _test(table, heading, ticks=True)
+        is_read = topic and topic.is_sure and (test.codes == _UNREAD).mean() < 0.2
+        if topic and is_read and (is_alone or _is_a_test(table, test, topic, first)):
+            tests.append((test, topic))
+        else:
+            doubtful.append((test, topic))
+    found = [_marked(test.codes, topic.mark) for test, topic in tests]
+    for (test, topic), codes in zip(tests, found, strict=True):
+        adds = (_merged(first, codes) != first) & table.kept
+        if not adds.any():
+            continue
+        _accepted(table, test)
+        if topic.mark == NEGATIVE:
+            _refuse_both_ticks(table, test, codes, [first, *found])
+        result = _merged(result, codes)
+        table.uses[test.heading] = (True, "a test result")
+        if not is_alone:
+            overrules = adds & (first == CLEAR)
+            what = f"{quoted(test.heading)} is read as a test too, and"
+            choice = "(name the columns to read with result=)"
+            table.note(f"{what} adds to the result {choice}", adds & ~overrules)
+            table.note(f"{what} outranks a negative result {choice}", overrules, loud=True)
+    for test, topic in doubtful:
+        _refuse_unread_test(table, test, topic, _merged(result, species))
+    return result
+
+
+def _is_a_test(table: Table, test: _Test, topic: Topic, first: Array) -> bool:
+    """A tick under "RDT" may only say that one was done. Then it stands by negatives as well."""
+    if topic.mark or topic.is_density or _explicit(table, test).any():
+        return True
+    return _agrees(table, test.codes, first)
+
+
+def _explicit(table: Table, test: _Test) -> Array:
+    vocabulary = table.options.vocabulary
+    return test.column.where(lambda text: is_explicit(text, vocabulary)) & (test.codes >= CLEAR)
+
+
+def _agrees(table: Table, codes: Array, first: Array) -> bool:
+    """Whether a column is positive far more often beside a positive result than a negative one."""
+    known = table.kept & (codes >= CLEAR)
+    ill, well = codes[known & (first >= 0)] >= 0, codes[known & (first == CLEAR)] >= 0
+    if not len(well) and len(ill) > known.sum() / 2:  # a register of positives cannot tell
+        return False
+    return bool((ill.mean() if len(ill) else 1) - (well.mean() if len(well) else 0) > 0.5)
+
+
+def _refuse_both_ticks(table: Table, test: _Test, codes: Array, others: list[Array]) -> None:
+    clash = (codes == CLEAR) & (np.maximum.reduce(others) >= 0)
+    table.unreadable(test.heading, clash, "in keeping with the positive result on its row")
+
+
+def _refuse_unread_test(table: Table, test: _Test, topic: Topic | None, result: Array) -> None:
+    codes = _marked(test.codes, topic.mark if topic else None)
+    filled, explicit = table.kept & ~test.column.blank, _explicit(table, test)
+    if not topic and (codes[filled] == _UNREAD).sum() > filled.sum() / 2:
+        return  # free text
+    fills = (result == NO_RESULT) & (codes >= CLEAR) & table.kept
+    overrules = (result == CLEAR) & (codes >= 0)
+    is_instead = fills.sum() > max(filled.sum() / 2, 1 - bool(topic))
+    if topic and topic.mark in SPECIES_FLAGS:
+        rows = (result < 0) & (codes >= 0)
+    elif is_instead and (topic or explicit.any() or _are_stray_ticks(table, test, fills)):
+        rows = fills
+    else:
+        is_malaria = topic or _is_named(codes[explicit]).any() or _agrees(table, codes, result)
+        rows = (fills | overrules) & explicit & bool(is_malaria)
+    advice = (
+        "Name all the columns of results with result=, in a list if there are several. A column of "
+        f'ticks for one species is named with vocabulary={{{quoted(test.heading)}: "Pf"}}.'
+    )
+    problem = "looks like a test result, on a row that is otherwise negative or has none"
+    table.refuse(test.heading, rows, problem, advice)
+
+
+def _are_stray_ticks(table: Table, test: _Test, fills: Array) -> bool:
+    """A few ticks beside empty results may give the reason, but many are results."""
+    is_many = fills.sum() > 2 + table.kept.sum() / 10 or "result" not in table.roles
+    words = word_key(test.heading)
+    vocabulary = table.options.vocabulary
+    is_reason = words in vocabulary.no_result or test.heading.casefold() in vocabulary.missing
+    return bool(is_many and not is_reason and not (test.codes == CLEAR).any())
 
 
 def _combined(table: Table, result: Array, species: Array) -> Array:
+    if "result" not in table.roles:
+        return _merged(result, species)
     both = (result != NO_RESULT) & (species != NO_RESULT)
     vague = (np.minimum(result, species) >= 0) & (np.maximum(result, species) == UNKNOWN)
-    if "result" in table.roles:
-        table.unreadable(
-            table.roles["result"],
-            both & ~vague & (result != species),
-            "in keeping with the species on its row",
-        )
-    return np.where(both, np.minimum(result, species), np.maximum(result, species))
+    clash = both & ~vague & (result != species)
+    if any(use == "a test result" for _, use in table.uses.values()):
+        clash &= result == CLEAR  # several tests may well differ
+    table.unreadable(table.roles["result"], clash, "in keeping with the species on its row")
+    return _merged(result, species)
+
+
+def _read_blanks(table: Table, result: Array) -> None:
+    """Where only positives are ticked, a row with no tick may be negative or untested."""
+    read = [h for role, h in table.roles.items() if role in (*SPECIES_FLAGS, "result", "species")]
+    read += [heading for heading, (_, use) in table.uses.items() if use == "a test result"]
+    empty = np.logical_and.reduce([table.kept, *(table.columns[h].blank for h in read)])
+    if table.options.vocabulary.results.get("") == NEGATIVE:
+        table.note("An empty result is read as negative", empty)
+        result[empty] = CLEAR
+    elif read and not table.roles.keys() & {"result", "species"} and not (result == CLEAR).any():
+        advice = 'If no tick means negative, give vocabulary={"": "negative"}.'
+        is_many = empty.sum() > 2 + table.kept.sum() / 10
+        table.unreadable(read[0], empty & is_many, "a result, and no other is ticked", advice)
 
 
 def species_names(table: Table, column: Column) -> Column:
@@ -92,6 +252,4 @@ def species_names(table: Table, column: Column) -> Column:
     vocabulary = table.options.vocabulary
     if column.is_numeric:
         return column
-    return column.mapped(
-        lambda word: vocabulary.result(word) if vocabulary.result(word) in SPECIES else word
-    )
+    return column.mapped(lambda w: name if (name := finding(w, vocabulary)) in SPECIES else w)

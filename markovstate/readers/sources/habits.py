@@ -1,0 +1,169 @@
+"""Habits of people who keep tables: furniture, ditto marks, and what is written only once."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array, distinct, latest
+from ...errors import DataError, quoted
+from ...labels import heading_key
+from .columns import Column
+from .roles import SPECIES_FLAGS, Wanted
+from .table import EMPTY, Table
+
+# As in "#REF!", "#¡VALOR!", "#N/D", "Err:502", and a column too narrow for its dates.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N/[A-Z]|#NV|Err:\d{3}|#{3,}")
+# Nothing is read without these, so an error in one is never taken for a blank.
+_VITAL = ("id", "date", "time", "state", "from_state", "start", "stop", "duration", "entry", "exit")
+_WRITTEN_ONCE = ("id", "date", "time")
+
+
+def mend_habits(table: Table, wanted: Wanted, repeats_of_header: Array) -> None:
+    needed = [next(role for role in choices if role in table.roles) for choices in wanted.required]
+    _set_aside_furniture(table, needed, repeats_of_header)
+    _read_errors(table, {*needed, *_VITAL, *table.named, *SPECIES_FLAGS, "species"} - {"age"})
+    _read_dittos(table)
+    _spread_rows_about_people(table, needed)
+    for role in _WRITTEN_ONCE:
+        if role in table.roles and "look" not in table.roles and "exit" not in table.roles:
+            _fill_down(table, role, [other for other in needed if other not in _WRITTEN_ONCE])
+
+
+def _set_aside_furniture(table: Table, needed: list[str], repeats_of_header: Array) -> None:
+    """Empty rows, repeated headings and totals."""
+    empty = np.logical_and.reduce([column.blank for column in table.columns.values()])
+    table.kept &= ~empty
+    table.account(empty, EMPTY)
+    if not table.kept.any():
+        raise DataError("The table has headings but no rows of data.")
+    repeated = table.kept.copy()
+    for role in needed[::-1]:
+        if repeated.any():
+            key = heading_key(table.roles[role])
+            column = table.columns[table.roles[role]].take(repeated)
+            repeated[repeated] = column.where(lambda text, key=key: heading_key(text) == key)  # type: ignore[misc]
+    table.set_aside("as a repeated row of headings", repeated | repeats_of_header, lost=False)
+
+    words = table.options.vocabulary.totals
+    gaps = np.logical_or.reduce(
+        [table.columns[table.roles[r]].blank for r in needed if r not in ("to_state", "event")]
+    )
+    totals = np.zeros(len(gaps), dtype=bool)
+    for heading, column in table.columns.items():
+        if not column.may_begin(words):
+            continue
+        totals[gaps] |= column.take(gaps).where(lambda text: text.casefold().startswith(words))
+        if heading in [table.roles.get(role) for role in ("id", "date", "time", "start")]:
+            totals |= column.where(lambda text: text.rstrip(": ").casefold() in words)
+    table.set_aside("as a row of totals", totals, lost=False)
+
+
+def error_cells(column: Column) -> Array:
+    if not column.may_begin(["#", "err:"]):
+        return np.zeros(len(column.codes), dtype=bool)
+    return column.where(lambda text: bool(_ERROR.fullmatch(text)))
+
+
+def _read_errors(table: Table, vital: set[str]) -> None:
+    """The state entered is left to its reader, for which a blank means something."""
+    roles = {heading: role for role, heading in table.roles.items()}
+    for heading, column in table.columns.items():
+        if roles.get(heading) in ("to_state", "event") or not error_cells(column).any():
+            continue
+        errors = error_cells(column.without(table.options.vocabulary.missing))
+        if roles.get(heading) in vital:
+            table.unreadable(heading, errors, "a value, but a spreadsheet's error")
+        else:
+            table.note(f"A spreadsheet's errors in {quoted(heading)} are read as empty", errors)
+        table.columns[heading] = column.blanked(errors)
+
+
+def _read_dittos(table: Table) -> None:
+    vocabulary = table.options.vocabulary
+    roles = {heading: role for role, heading in table.roles.items()}
+    every, same_person = vocabulary.ditto | vocabulary.ditto_words, np.zeros(len(table.kept), bool)
+    for heading in sorted(table.columns, key=lambda heading: roles.get(heading) != "id"):
+        column, role = table.columns[heading], roles.get(heading)
+        if not column.may_begin(f"{word}\n" for word in every):
+            continue
+        marks = column.where(lambda text: text.casefold() in vocabulary.ditto)
+        words = column.where(lambda text: text.casefold() in vocabulary.ditto_words)
+        if role == "id":
+            are_initials = column.where(lambda text: len(text) <= 4 and text.isalpha())
+            others = table.kept & ~words & ~marks
+            same_person = marks = marks | (words & (are_initials[others].sum() < others.sum() / 2))
+        elif role in (None, "state", "from_state", "to_state", "event", "look"):
+            # "Same" may be a category, unless it stands only beside a ditto mark for the id.
+            marks |= words & bool(same_person[words].all())
+        else:
+            marks |= words
+        marks &= table.kept
+        filled = _from_above(table, column, marks)
+        if role in _VITAL:
+            table.unreadable(heading, marks & filled.blank, "a value, but a ditto mark under none")
+        table.note(f"A ditto mark in {quoted(heading)} is read as the value above it", marks)
+        table.columns[heading] = filled
+
+
+def _from_above(table: Table, column: Column, rows: Array) -> Column:
+    """With these rows taking the value of the nearest row in use above, on their own sheet."""
+    above = latest(table.kept & ~rows)
+    is_own = (above >= 0) & (table.places.part[above] == table.places.part)
+    codes = np.where(rows, np.where(is_own, column.codes[above], -1), column.codes)
+    return replace(column, codes=codes).take(slice(None))
+
+
+def _fill_down(table: Table, role: str, others: list[str]) -> None:
+    """An id or a date that is written on the first of its rows only."""
+    heading = table.roles[role]
+    column = table.columns[heading]
+    gaps = column.blank & table.kept
+    if others:
+        gaps &= ~np.logical_and.reduce([table.columns[table.roles[r]].blank for r in others])
+    if not gaps.any():
+        return
+    if table.options.fill_down:
+        table.columns[heading] = filled = _from_above(table, column, gaps)
+        what = f"An empty cell in {quoted(heading)} is read as the value above it"
+        table.note(what, gaps & ~filled.blank)
+        return
+    written = column.codes[table.kept & ~column.blank]
+    part = table.places.part[table.kept & ~column.blank]
+    is_once = role != "time" and len(written) > 1
+    is_once = is_once and len(distinct(part, written)[1]) >= 0.95 * len(written)
+    is_many = gaps.sum() > 2 + table.kept.sum() / 10
+    if is_once and is_many and not gaps[table.kept.argmax()]:
+        advice = "If it stands for the one above, as under a merged cell, give fill_down=True."
+        table.unreadable(heading, gaps, f"{'an' if role == 'id' else 'a'} {role}", advice)
+
+
+def _spread_rows_about_people(table: Table, needed: list[str]) -> None:
+    """REDCap gives a person a row of their own, and leaves its columns empty on their others."""
+    vocabulary = table.options.vocabulary
+    repeats = [h for h in table.unused() if vocabulary.rank("redcap_repeat", h) is not None]
+    table.uses |= dict.fromkeys(repeats, (False, "REDCap's numbering of its rows"))
+    own = [table.roles[role] for role in needed if role != "id"]
+    if "id" not in table.roles or not own or "look" in table.roles:
+        return
+    ids = table.columns[table.roles["id"]]
+    bare = table.kept & ~ids.blank & np.logical_and.reduce([table.columns[h].blank for h in own])
+    if not bare.any() or not (rest := table.kept & ~bare).any():
+        return
+    personal = np.logical_and.reduce([bare, *(table.columns[h].blank for h in repeats)])
+    spread = np.zeros(len(bare), dtype=bool)
+    for heading, column in table.columns.items():
+        givers = np.flatnonzero(personal & ~column.blank)[::-1]
+        # Without REDCap's own columns, only a row for most people shows this habit.
+        is_habit = repeats or len(givers) > len(ids.values) / 2
+        if is_habit and len(givers) and column.blank[rest].all():
+            by_id = np.full(len(ids.values) + 1, -1)
+            by_id[ids.codes[givers]] = column.codes[givers]
+            table.columns[heading] = replace(column, codes=by_id[ids.codes])
+            spread[givers] = True
+    has_rows = np.isin(ids.codes, ids.codes[rest])
+    table.note("Read as facts about a person, which hold for their other rows", spread & has_rows)
+    table.account(spread & has_rows, "facts about a person", used=True)
+    table.kept &= ~(spread & has_rows)
+    if repeats:
+        table.set_aside("as a row of another REDCap form", bare, lost=False)

@@ -1,0 +1,119 @@
+"""A laboratory's language: results such as "Pf 3+" and "No MPS", and the headings over them."""
+
+import re
+from typing import NamedTuple
+
+from ...labels import SPECIES
+from .vocabulary import NEGATIVE, POSITIVE, Vocabulary, plain, without_joiners, words_of
+
+_GRADE = r"[1-6] ?\+|\++ ?[1-6](?![\d.,])|\+ ?/ ?2|\+(?:ve)?"
+_AMOUNT = r"\d+(?:[.,' ]\d+)*"
+_MINUS = r"\( ?- ?\)|-ve\b|-$"
+_SHORT_SPECIES = r"\bp[. ]+([fvmok])\b"
+
+
+class Topic(NamedTuple):
+    """What a heading says of its column, if that holds a malaria test."""
+
+    mark: str | None  # the result that a tick under it stands for
+    is_density: bool
+    is_sure: bool  # every word of it is known
+
+
+def _species(word: str, vocabulary: Vocabulary) -> str | None:
+    found = vocabulary.results.get(word) or vocabulary.results.get(word.removeprefix("p"))
+    return found if found in SPECIES else None
+
+
+def _sign(word: str, vocabulary: Vocabulary) -> str | None:
+    """NEGATIVE or POSITIVE, for a word that says so itself, as "no" and "1" do not."""
+    return vocabulary.results.get(word) if word.startswith(("neg", "pos", "nps", "nmp")) else None
+
+
+def is_explicit(cell: object, vocabulary: Vocabulary) -> bool:
+    """Whether a result is one in any column, as a tick or a "yes" is not."""
+    words = words_of(re.sub(_SHORT_SPECIES, r"p\1", plain(cell)))
+    return any(
+        _species(word, vocabulary) in SPECIES[:-1]
+        or _sign(word, vocabulary)
+        or vocabulary.laboratory.get(word) in ("parasites", "found")
+        for word in words
+    )
+
+
+def finding(cell: object, vocabulary: Vocabulary) -> str | None:
+    """A species, NEGATIVE or POSITIVE; None unless every word of the cell is understood."""
+    if found := vocabulary.result(cell):
+        return found
+    text = re.sub(_SHORT_SPECIES, r"p\1", plain(cell))
+    pieces = re.split(r"[;,/] ?(?=[a-z])", text)
+    has_test = [
+        any(vocabulary.laboratory.get(word) == "tests" for word in words_of(piece))
+        for piece in pieces
+    ]
+    each = {_one_finding(piece, vocabulary) for piece in (pieces if all(has_test) else [text])}
+    if None in each:
+        return None
+    species = each - {NEGATIVE, POSITIVE}
+    return "Mix" if len(species) > 1 else (species or each - {NEGATIVE} or each).pop()
+
+
+def _one_finding(text: str, vocabulary: Vocabulary) -> str | None:
+    text, minus = re.subn(_MINUS, " ", text)
+    text = re.sub(r"/ ?(\d+ ?(wbc|leu\w*)|mm3)", " ul", text)
+    text, grades = re.subn(_GRADE, " ", text)
+    amounts = [bool(re.search("[1-9]", amount)) for amount in re.findall(_AMOUNT, text)]
+    words = without_joiners(re.findall(r"[^\W\d_]+", text))
+    species = {name for word in words if (name := _species(word, vocabulary))}
+    signs = {sign for word in words if (sign := _sign(word, vocabulary))}
+    kinds = {
+        vocabulary.laboratory.get(word)
+        for word in words
+        if not _species(word, vocabulary) and not _sign(word, vocabulary)
+    }
+    if kinds & {None, "elsewhere"} or re.search(r"[?<>=]", text):
+        return None
+    is_counted = bool(amounts) and bool(species or {"ul", "μl"} & set(words))
+    if "negations" in kinds:  # "No MPS" is a result, and "no RDT" is none
+        is_absent = "found" in kinds or ("parasites" in kinds and _all_about(words, vocabulary))
+        return NEGATIVE if is_absent and not (species or signs or grades or amounts) else None
+    if minus or NEGATIVE in signs:
+        is_mixed = species or grades or any(amounts) or POSITIVE in signs or "found" in kinds
+        return None if is_mixed else NEGATIVE
+    if is_counted and not all(amounts):
+        return None if any(amounts) or grades or signs else NEGATIVE
+    if named := species - {"unknown"}:
+        return named.pop() if len(named) == 1 else "Mix"
+    return POSITIVE if species or signs or grades or is_counted or "found" in kinds else None
+
+
+def _all_about(words: list[str], vocabulary: Vocabulary) -> bool:
+    """False for "no malaria test", where what is absent is the test."""
+    after = words[[vocabulary.laboratory.get(word) for word in words].index("negations") + 1 :]
+    return all(vocabulary.laboratory.get(word) == "parasites" or word == "ada" for word in after)
+
+
+def is_elsewhere(heading: str, vocabulary: Vocabulary) -> bool:
+    """Whether a heading is about another disease, another person or another time."""
+    words = [*words_of(heading), *re.findall(r"[a-z\d]+", plain(heading))]
+    return any(word.startswith(vocabulary.elsewhere) for word in words)
+
+
+def topic_of(heading: str, vocabulary: Vocabulary) -> Topic | None:
+    """None for a heading with no word of a malaria test."""
+    text = re.sub(r"\( ?0 ?/ ?1 ?\)|\( ?1 ?/ ?0 ?\)|(?i:mm3)", "", heading)
+    words = without_joiners(re.sub(_SHORT_SPECIES, r"p\1", " ".join(words_of(text))).split())
+    species = {name for w in words if (name := _species(w, vocabulary)) in SPECIES[:-1]}
+    signs = {sign for word in words if (sign := _sign(word, vocabulary))}
+    kinds = {
+        vocabulary.laboratory.get(word)
+        for word in words
+        if _species(word, vocabulary) not in species and not _sign(word, vocabulary)
+    }
+    is_test = species or signs or kinds & {"tests", "parasites", "densities"}
+    if not is_test or is_elsewhere(heading, vocabulary):
+        return None
+    marks = species | (signs - {POSITIVE}) or signs
+    is_density = "densities" in kinds or bool({"count", "ul", "μl", "wbc"} & set(words))
+    is_sure = not kinds & {None, "negations", "stages"}
+    return Topic(marks.pop() if len(marks) == 1 and len(signs) < 2 else None, is_density, is_sure)
