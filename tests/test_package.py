@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
-from types import SimpleNamespace
 
 import pytest
 from conftest import ROOT
@@ -95,20 +94,6 @@ def test_a_closed_form_fit_loads_no_heavy_library_and_help_loads_no_numpy():
         "name in sys.modules])"
     )
     assert python(code).strip() == "[]"
-
-
-def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
-    import numba
-
-    from markovstate.likelihoods import kernels
-
-    def njit(cache=False, **options):
-        if cache:
-            raise RuntimeError("cannot cache function: no locator available")
-        return numba.njit(**options)
-
-    monkeypatch.setattr(kernels, "numba", SimpleNamespace(njit=njit))
-    assert kernels._compiled(lambda x: x + 1)(1) == 2
 
 
 @pytest.mark.parametrize(

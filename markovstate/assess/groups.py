@@ -1,10 +1,8 @@
 """Whether the groups of a fit differ."""
 
-import warnings
-
 import pandas as pd
 
-from ..errors import MarkovStateWarning, ModelError
+from ..errors import ModelError, hushed
 from ..fits.comparison import lr_test
 from ..fits.fit import Fit
 from ..fits.inspection import Inspection
@@ -12,6 +10,8 @@ from ..fits.inspection import Inspection
 
 def groups_differ(fit: Fit) -> pd.DataFrame:
     """The likelihood-ratio test of a fit with `by` against the same model with one group.
+
+    As `lr_test`, it allows for the fit's clusters and sampling weights.
 
     Parameters
     ----------
@@ -25,6 +25,5 @@ def groups_differ(fit: Fit) -> pd.DataFrame:
     inside = Inspection(fit)
     if len(inside.groups) < 2:
         raise ModelError("groups_differ needs a fit with by=, and at least two groups.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarkovStateWarning)  # the fit itself has given them
+    with hushed():  # the fit itself has given its warnings
         return lr_test(inside.as_one_group(), fit)

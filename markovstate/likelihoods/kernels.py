@@ -1,25 +1,15 @@
 """The compiled loops. Only a fit that needs them imports this module, and with it numba."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
-import numba
 import numpy as np
 
 from ..arrays import Array
+from .compiling import compiled as _compiled
 
 BLOCK = 64  # patterns that go through the series together, so that the inner loops vectorise
 MOST_JUMPS = 50.0  # the largest rate × gap that the series takes
 _MOST_TERMS = 125  # what MOST_JUMPS needs
-
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(**options)(function)
 
 
 @_compiled

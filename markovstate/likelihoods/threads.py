@@ -1,15 +1,17 @@
 """Running chunks of one computation on the machine's cores."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 CHUNK = 8192  # patterns: small enough that a chunk's arrays stay in the processor's cache
+_LIMITING = threading.Lock()
 _is_alone = ContextVar("is_alone", default=False)
 
 
@@ -33,16 +35,29 @@ def one_thread() -> Iterator[None]:
         _is_alone.reset(token)
 
 
-def quiet_blas() -> Any:
-    """A context in which BLAS starts no threads, which would spin while ours work."""
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def quiet_blas() -> Iterator[None]:
+    """A context in which BLAS starts no threads, which would spin while ours work.
+
+    The limit may be the whole process's. A fit that finds it set by another leaves it alone, or
+    it would take that for the value to restore.
+    """
+    limit = ExitStack()
+    with _LIMITING:
+        if any(pool["num_threads"] != 1 for pool in _controller().info()):
+            limit.enter_context(_controller().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _LIMITING:
+            limit.close()
 
 
 @cache
 def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _cores() -> int:
