@@ -2,9 +2,10 @@
 
 import ast
 import re
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,6 +16,8 @@ from ..arrays import Array
 from ..errors import DataError, MarkovStateError, ModelError, quoted
 
 _CONTEXT = ("np", "contr", "Treatment", "Sum", "Poly", "Diff", "Helmert", "int", "float", "str")
+_MOST_TRIALS = 12  # rows on which a formula is tried alone
+_FILTERS = threading.RLock()  # all threads share the filters of warnings
 
 
 def variables_in(formula: Any) -> list[str]:
@@ -31,11 +34,7 @@ def variables_in(formula: Any) -> list[str]:
             "Each move always has its own baseline."
         )
     with _explained(formula, ModelError):
-        return list(
-            dict.fromkeys(
-                name for term in parsed for factor in term.factors for name in _reads(factor)
-            )
-        )
+        return list(dict.fromkeys(name for factor in _factors(parsed) for name in _reads(factor)))
 
 
 def _reads(factor: Any) -> list[str]:
@@ -57,7 +56,8 @@ def _reads(factor: Any) -> list[str]:
 class Block:
     """One formula. The fit sees (its columns - `centre`) @ `rotation`.
 
-    Columns that are not `informative` are combinations that never vary in the data.
+    Columns that are not `informative` are combinations that never vary in the data. Whole
+    numbers and yes/no columns are read as floats, which do not overflow, unless they are `codes`.
     """
 
     formula: str
@@ -66,16 +66,14 @@ class Block:
     centre: Array
     rotation: Array
     informative: Array
+    codes: frozenset[str]
 
     @classmethod
     def learn(cls, formula: str, frame: pd.DataFrame) -> tuple[Self, Array]:
         """The block, and its columns for this frame. Rows that are not finite come back so."""
-        from formulaic import model_matrix
-
-        with _explained(formula, ModelError):
-            matrix = model_matrix(formula, frame, context={}, na_action="ignore", output="numpy")
-            spec, raw = matrix.model_spec, np.asarray(matrix, dtype=float)[:, 1:]
-        terms, is_finite = tuple(spec.column_names[1:]), np.isfinite(raw).all(axis=1)
+        spec, raw, codes = _learnt(formula, frame)
+        terms, is_finite = _names(formula, spec, frame), np.asarray(np.isfinite(raw).all(axis=1))
+        _refuse_other_rows(formula, spec, _as_floats(frame, codes), raw)
         finite = raw if is_finite.all() else np.where(is_finite[:, None], raw, 0)
         centre = finite.mean(axis=0)
         centred = finite - centre
@@ -89,11 +87,10 @@ class Block:
         rotation = axes.T / spread[:, None] / np.where(informative, sizes, 1)
         columns = centred @ (rotation * informative)
         columns[~is_finite] = np.nan
-        return cls(formula, spec, terms, centre, rotation, informative), columns
+        return cls(formula, spec, terms, centre, rotation, informative, codes), columns
 
     def replay(self, frame: pd.DataFrame) -> Array:
-        with _explained(self.formula, DataError):
-            raw = np.asarray(self.spec.get_model_matrix(frame, context={}), dtype=float)[:, 1:]
+        raw = _replayed(self.formula, self.spec, _as_floats(frame, self.codes))
         if not np.isfinite(raw).all():
             raise DataError(f"The formula {quoted(self.formula)} is not finite at these values.")
         columns = (raw - self.centre) @ self.rotation
@@ -103,8 +100,107 @@ class Block:
         """The variables that the formula reads as categories, as x in C(x)."""
         states = self.spec.encoder_state.items()
         factors = {factor for factor, (kind, _) in states if kind.value == "categorical"}
-        every = [factor for term in self.spec.formula for factor in term.factors]
-        return {name for factor in every if factor.expr in factors for name in _reads(factor)}
+        read = [_reads(factor) for factor in _factors(self.spec.formula) if factor.expr in factors]
+        return set(self.codes).union(*read)
+
+    def columns_named(self, name: str) -> list[int]:
+        """The column of this name, or else those of this term, or of the terms of this variable."""
+
+        def plain(text: object) -> str:
+            return re.sub(r"[\s`]", "", str(text)).replace('"', "'")
+
+        found = [index for index, term in enumerate(self.terms) if plain(term) == plain(name)]
+        indices = self.spec.term_indices.items()
+        of_term = [
+            index - 1
+            for term, own in indices
+            if sorted(plain(term).split(":")) == sorted(plain(name).split(":"))
+            for index in own
+            if index
+        ]
+        of_variable = [
+            index - 1
+            for term, own in indices
+            if {read for factor in term.factors for read in _reads(factor)} == {name}
+            for index in own
+        ]
+        return found or of_term or of_variable
+
+
+def _factors(parsed: Any) -> list[Any]:
+    return [factor for term in parsed for factor in term.factors]
+
+
+def _whole(frame: pd.DataFrame) -> list[str]:
+    return [name for name, column in frame.items() if column.dtype.kind in "biu"]
+
+
+def _as_floats(frame: pd.DataFrame, codes: Collection[str]) -> pd.DataFrame:
+    names = [name for name in _whole(frame) if name not in codes]
+    return frame.astype(dict.fromkeys(names, float)) if names else frame
+
+
+def _evaluated(formula: str, frame: pd.DataFrame) -> tuple[Any, Array]:
+    from formulaic import model_matrix
+
+    with _explained(formula, ModelError):
+        matrix = model_matrix(formula, frame, context={}, na_action="ignore", output="numpy")
+        return matrix.model_spec, np.asarray(matrix, dtype=float)[:, 1:]
+
+
+def _replayed(formula: str, spec: Any, frame: pd.DataFrame) -> Array:
+    with _explained(formula, DataError):
+        return np.asarray(spec.get_model_matrix(frame, context={}), dtype=float)[:, 1:]
+
+
+def _learnt(formula: str, frame: pd.DataFrame) -> tuple[Any, Array, frozenset[str]]:
+    """Also gives the whole numbers that must stay so: those read as text, or as in `a & b`."""
+    from formulaic import Formula
+
+    as_text = [_reads(f) for f in _factors(Formula(formula)) if re.search(r"\bstr\b", f.expr)]
+    codes = frozenset(_whole(frame)) & frozenset().union(*as_text)
+    try:
+        return *_evaluated(formula, _as_floats(frame, codes)), codes
+    except ModelError:
+        found, kept = _evaluated(formula, frame), frozenset(_whole(frame))
+    for name in sorted(kept - codes):
+        with suppress(ModelError):
+            found, kept = _evaluated(formula, _as_floats(frame, kept - {name})), kept - {name}
+    return *found, kept
+
+
+def _names(formula: str, spec: Any, frame: pd.DataFrame) -> tuple[str, ...]:
+    """Categories keep the names that they have in the data: 2 and True, not 2.0 and 1.0."""
+    names = spec.column_names
+    if _whole(frame) and any(".0]" in name for name in names):
+        with suppress(ModelError):
+            as_given = _evaluated(formula, frame)[0].column_names
+            names = as_given if len(as_given) == len(names) else names
+    return tuple(names[1:])
+
+
+def _refuse_other_rows(formula: str, spec: Any, frame: pd.DataFrame, raw: Array) -> None:
+    """A row must get the same value alone as among the rest. The extreme rows show it best."""
+    if not raw.size or all(f.eval_method.value != "python" for f in _factors(spec.formula)):
+        return
+    numbers = frame[variables_in(formula)].select_dtypes("number").to_numpy(dtype=float)
+    rows = [int(pick(each)) for each in [*numbers.T, *raw.T] for pick in (np.argmax, np.argmin)]
+    rows = list(dict.fromkeys(rows))
+    size = np.abs(np.where(np.isfinite(raw), raw, 0)).max(axis=0)
+    for row in rows[:: 1 + len(rows) // (_MOST_TRIALS + 1)]:
+        if not np.isfinite(raw[row]).all():
+            continue
+        try:
+            alone = _replayed(formula, spec, frame.iloc[[row, row]].reset_index(drop=True))
+        except DataError:
+            alone = raw[:0]
+        if alone.shape != (2, len(size)) or not (np.abs(alone - raw[row]) <= 1e-9 * size).all():
+            raise ModelError(
+                f"In the formula {quoted(formula)}, one row's value depends on other rows, so it "
+                "would mean something else for new people. Use center(x), scale(x), poly(x, 2) or "
+                "bs(x, df=4), which remember the data, or write the number out, as in I(x > 40), "
+                "or make the column first."
+            )
 
 
 def replayed(blocks: Sequence[Block], frame: pd.DataFrame) -> Array:
@@ -117,7 +213,7 @@ def _explained(formula: str, error: type[MarkovStateError]) -> Iterator[None]:
     from formulaic.errors import DataMismatchWarning
 
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
+        with _FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             yield
     except Exception as cause:
