@@ -67,7 +67,11 @@ MODEL: Options = {
     "split": (Many, "A state and the column that splits it, as C=species."),
     "covariates": (Many, "A formula for all moves, or for one as '1->2: age + sex'. Repeatable."),
     "breaks": (Many, "Times or dates at which the intensities may change."),
-    "equal": (Many, "Moves that share their parameters, as '1->2,2->3'. Repeatable."),
+    "equal": (
+        Many,
+        "Moves that share their parameters, as '1->2,2->3', or only some, as "
+        "'baseline: 1->2,2->3' or 'age: 1->4,2->4'. Repeatable.",
+    ),
     "fixed": (Many, "An intensity that is not estimated, as 'C->A=0.07'. Repeatable."),
     "weights": (str, "A column of weights per person."),
     "cluster": (str, "A column for sandwich standard errors; id for the patient."),

@@ -135,7 +135,7 @@ def fitted(data: Histories, given: dict[str, Any]) -> Fit:
     arguments |= {"split": split} if split else {}
     arguments |= {"by": by or None, "covariates": _formulas(given["covariates"] or [])}
     arguments["breaks"] = [moment(text, "breaks") for text in items(given["breaks"])] or None
-    arguments["equal"] = [items([text]) for text in given["equal"] or []] or None
+    arguments["equal"] = _equal(given["equal"] or [], records_of(data).labels)
     arguments["fixed"] = _numbers(given["fixed"], "fixed", "C->A=0.07")
     transitions = items(given["transitions"]) or None
     if _is_hidden(given):
@@ -168,6 +168,22 @@ def _formulas(texts: list[str]) -> Any:
         move: " + ".join(f.strip() for m, _, f in own if m.strip() == move)
         for move in (each[0].strip() for each in own)
     }
+
+
+def _equal(texts: list[str], states: tuple[str, ...]) -> Any:
+    """A term, and a state too, may have a colon in its name."""
+    sets: dict[str, list[list[str]]] = {}
+    for text in texts:
+        first = re.split("<?->", text)[0]
+        starts = [0, *(colon.end() for colon in re.finditer(":", first))]
+        start = next((at for at in starts if first[at:].strip() in states), starts[-1])
+        sets.setdefault(text[:start].rstrip(":").strip(), []).append(items([text[start:]]))
+    if "" in sets and len(sets) > 1:
+        raise ModelError(
+            "Give --equal for whole moves or for named terms, not both. To share everything, "
+            "name baseline and each term."
+        )
+    return sets.get("") or sets or None
 
 
 def _misread(texts: list[str], main: str) -> dict[str, dict[str, float | None]]:

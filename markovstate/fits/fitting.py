@@ -42,8 +42,10 @@ def fit(
         A formula is code: never take one from a file that you do not trust.
     breaks : list, optional
         Times, or for dated data dates, at which the intensities may change.
-    equal : list of lists, optional
-        Moves that share their parameters, as in ``[["1->2", "2->3"]]``.
+    equal : list of lists, or dict, optional
+        Moves that share all their parameters, as in ``[["1->2", "2->3"]]``. A dict shares some:
+        ``{"baseline": [["1->2", "2->3"]], "age": [["1->4", "2->4"]]}`` has one rate at covariates
+        of 0, in each period, for the first pair, and one effect of age for the second.
     fixed : dict, optional
         Intensities that are not estimated, as in ``{"C->A": 1 / 14}``.
     weights : str, optional

@@ -1,6 +1,6 @@
 """Which number goes where: from a vector of parameters to log intensities, and to their names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,51 +21,126 @@ class Term(NamedTuple):
     name: str
 
 
+class Tie(NamedTuple):
+    """Moves that share one column's effect, or with no `term` their baseline in every period."""
+
+    moves: tuple[int, ...]
+    term: str
+
+
 class Parameters:
     """Log intensities are columns @ coefficients + offset.
 
-    The columns are one for each period, then those of each block. `slot` (C, M) has each
-    coefficient's place in theta, or -1. `to_user` (P, P) turns theta into the `terms`.
+    The columns are one for each period, then those of each block. `ties` (C × M, P) turns theta
+    into the coefficients, and `to_user` (P, P) into the `terms`. `slot` (C, M) has the term of
+    each move's periods and unrotated columns, or -1.
     """
 
     def __init__(
         self,
         structure: Structure,
         blocks: Sequence[Block],
-        tied: Sequence[tuple[tuple[int, ...], int | None]],
+        used: Mapping[int, int],
+        ties: Sequence[Tie],
         fixed: Mapping[int, float],
     ):
-        """`tied` has each set of moves that share their parameters, and the block they use."""
+        """`used` has the block of each move that has one."""
         self.periods = periods = len(structure.breaks) + 1
+        moves = len(structure.moves)
         starts = np.cumsum([periods, *(len(block.terms) for block in blocks)])
-        self.slot = np.full((starts[-1], len(structure.moves)), -1)
-        self.offset = np.zeros(len(structure.moves))
+        self.offset = np.zeros(moves)
         for move, value in fixed.items():
             self.offset[move] = np.log(value) if value else ZERO
+        later = [f"period[T.{period}]" for period in structure.period_names()[1:]]
+        self.slot = np.full((starts[-1], moves), -1)
         self.terms: list[Term] = []
-        columns: list[int] = []
-        maps, informative = [], []
-        for moves, used in tied:
-            block = None if used is None else blocks[used]
-            own = [*range(periods), *([] if used is None else range(*starts[used : used + 2]))]
-            self.slot[np.ix_(own, moves)] = np.arange(len(own))[:, None] + len(columns)
-            columns += own
-            name = " = ".join(move_name(structure.moves[move]) for move in moves)
-            later = [f"period[T.{period}]" for period in structure.period_names()[1:]]
-            for term in ["", *later, *(block.terms if block else ())]:
-                self.terms.append(Term(moves, term, f"{name}: {term}" if term else name))
-            maps.append(_user_map(periods, block))
-            informative += [True] * periods + (list(block.informative) if block else [])
+        numbers: dict[tuple[tuple[int, ...], int, str], int] = {}
+        columns = []
+        for move in (move for move in range(moves) if move not in fixed):
+            own = list(enumerate(["", *later]))
+            if move in used:
+                own += enumerate(blocks[used[move]].terms, starts[used[move]])
+            for column, term in own:
+                shared = "" if column < periods else term
+                sharing = _joined(move, (tie.moves for tie in ties if tie.term == shared))
+                key = sharing, min(column, periods), term
+                self.slot[column, move] = numbers.setdefault(key, len(numbers))
+                if len(numbers) > len(self.terms):
+                    name = " = ".join(move_name(structure.moves[each]) for each in sharing)
+                    self.terms.append(Term(sharing, term, f"{name}: {term}" if term else name))
+                    columns.append(column)
 
         self.size, self.column = len(columns), np.array(columns, dtype=np.intp)
-        self.informative = np.array(informative, dtype=bool)
         self.is_baseline = self.column < periods
         self.has_covariates = not self.is_baseline.all()
+        self.informative = np.ones(self.size, dtype=bool)
         self.ties = (self.slot.reshape(-1, 1) == np.arange(self.size)).astype(float)
-        self.to_user, first = np.zeros((self.size, self.size)), 0
-        for each in maps:
-            self.to_user[first : first + len(each), first : first + len(each)] = each
-            first += len(each)
+        self.to_user = np.eye(self.size)
+        for linked in {_joined(term.moves[0], (tie.moves for tie in ties)) for term in self.terms}:
+            self._lay_out(linked, {move: blocks[used[move]] for move in linked if move in used})
+        self._touches: Array = np.abs(self.by_move()).sum(axis=0) > 0
+
+    def _lay_out(self, linked: tuple[int, ...], blocks: Mapping[int, Block]) -> None:
+        """Fill in some moves that share nothing with the rest.
+
+        Users read the first period at covariates of 0, and every other term as a contrast.
+        """
+        slots = self.slot[:, linked]
+        for first, *later in slots[: self.periods].T:
+            self.to_user[later, first] = -1
+        if (slots != slots[:, :1]).any():
+            self._share_some(linked, blocks)
+        elif blocks:
+            block, own = blocks[linked[0]], self._effects(linked[0])
+            self.to_user[slots[0, 0], own] = -block.centre @ block.rotation
+            self.to_user[np.ix_(own, own)] = block.rotation
+            self.informative[own] = block.informative
+
+    def _share_some(self, linked: tuple[int, ...], blocks: Mapping[int, Block]) -> None:
+        """Ties hold in the user's terms, which may be badly scaled, so these are whitened anew.
+
+        A baseline in theta is then the mean, over its moves, of the log rate at the centre.
+        """
+        by_term = np.zeros(self.by_move().shape)  # the coefficients, for one unit of each effect
+        is_seen = np.ones(self.slot.shape, dtype=bool)
+        for move, block in blocks.items():
+            own, rows = self._effects(move), self.periods + np.flatnonzero(self._uses(move))
+            by_term[rows[:, None], move, own] = np.linalg.inv(block.rotation)
+            by_term[: self.periods, move, own] = block.centre
+            is_seen[rows, move] = block.informative
+        scale = np.linalg.norm(by_term[self.periods :], axis=(0, 1))
+        firsts = np.unique(self.slot[0, linked])
+        centres = np.array([by_term[0, self.slot[0] == first].mean(axis=0) for first in firsts])
+        for first, centre in zip(firsts, centres, strict=True):
+            by_term[: self.periods, self.slot[0] == first] -= centre
+        is_seen[1 : self.periods] = False
+
+        # A baseline's own effects come first, so that they move no other baseline's intensities.
+        stages: dict[frozenset[int], list[int]] = {}
+        for index in np.flatnonzero(scale).tolist():
+            stages.setdefault(frozenset(self.slot[0, self.terms[index].moves]), []).append(index)
+        seen, rotation = by_term[is_seen], np.zeros((self.size, self.size))
+        for _, stage in sorted(stages.items(), key=lambda item: len(item[0])):
+            axes, done = np.eye(self.size)[:, stage] / scale[stage], rotation * self.informative
+            for _ in range(2):  # the second pass removes the rounding of the first
+                axes -= done @ ((seen @ done).T @ (seen @ axes))
+            _, sizes, turn = np.linalg.svd(np.pad(seen @ axes, ((0, len(stage)), (0, 0))))
+            self.informative[stage] = sizes > max(1e-9, 1e-14 * sizes[0])
+            rotation[:, stage] = axes @ turn.T / np.where(self.informative[stage], sizes, 1)
+        effects = np.flatnonzero(scale)
+        self.ties[:, effects] = by_term.reshape(len(self.ties), -1) @ rotation[:, effects]
+        self.to_user[:, effects] = rotation[:, effects]
+        self.to_user[firsts] -= centres @ rotation
+
+    def _uses(self, move: int) -> Array:
+        return self.slot[self.periods :, move] >= 0
+
+    def _effects(self, move: int) -> Array:
+        return self.slot[self.periods :, move][self._uses(move)]
+
+    def by_move(self) -> Array:
+        """`ties` as (C, M, P)."""
+        return self.ties.reshape(*self.slot.shape, self.size)
 
     def coefficients(self, theta: Array) -> Array:
         """(..., C, M), from (..., P or more)."""
@@ -81,21 +156,23 @@ class Parameters:
         baselines, effects = coefficients[:, : self.periods], coefficients[:, self.periods :]
         return (baselines + self.offset)[:, None] + (columns @ effects)[:, :, None]
 
+    def reach(self, widest: Array) -> Array:
+        """About how far one unit of each parameter moves a log intensity, for columns this wide."""
+        return (np.abs(self.by_move()) * widest[:, None, None]).max(axis=(0, 1), initial=1.0)
+
     def from_rates(self, log_rates: Array) -> Array:
         """The theta with about these log intensities (M,), and no effect of any covariate."""
         means = np.array([log_rates[list(term.moves)].mean() for term in self.terms])
         return np.where(self.is_baseline, means, 0.0)
 
     def siblings(self, index: int | np.integer) -> Array:
-        """True for every parameter of the same moves."""
-        return np.array([term.moves == self.terms[index].moves for term in self.terms])
+        """True for every parameter that bears on one of the same moves."""
+        return self._touches[:, index] @ self._touches
 
 
-def _user_map(periods: int, block: Block | None) -> Array:
-    """Users read the first period at covariates of 0, and every other term as a contrast."""
-    matrix = np.eye(periods + (len(block.terms) if block else 0))
-    matrix[1:periods, 0] = -1
-    if block:
-        matrix[0, periods:] = -block.centre @ block.rotation
-        matrix[periods:, periods:] = block.rotation
-    return matrix
+def _joined(move: int, sets: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+    """The moves that some sets join to this one, directly or through others."""
+    found, rest = {move}, list(sets)
+    for _ in rest:
+        found = found.union(*(each for each in rest if not found.isdisjoint(each)))
+    return tuple(sorted(found))

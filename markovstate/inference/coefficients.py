@@ -50,9 +50,8 @@ def full_names(design: Design) -> list[str]:
 
 def hazard_ratio_table(design: Design, known: Uncertainty) -> pd.DataFrame:
     found, terms = coefficient_limits(design, known), design.parameters.terms
-    pairs = sorted(
-        (move, index) for index, term in enumerate(terms) if term.term for move in term.moves
-    )
+    slots = enumerate(design.parameters.slot.T)
+    pairs = [(move, index) for move, own in slots for index in own[own >= 0] if terms[index].term]
     rows, moves = [index for _, index in pairs], [design.structure.moves[move] for move, _ in pairs]
     table = pd.DataFrame(moves, columns=["from_state", "to_state"])
     table["term"] = [terms[index].term for index in rows]

@@ -47,7 +47,7 @@ class Likelihood:
         self.is_closed = not (patterns.unwatched or runs or parameters.has_covariates)
         widest = np.abs(patterns.columns).max(axis=1, initial=1.0)
         # How far one unit of each parameter can move a log intensity.
-        self.reach = np.append(widest[parameters.column], np.ones(len(recording.names)))
+        self.reach = np.append(parameters.reach(widest), np.ones(len(recording.names)))
         self._weigh(weights)
 
     def weighted(self, weights: Array) -> Self:

@@ -19,6 +19,7 @@ from ..notes import Note
 from . import moves, selection
 from .assembly import Assembler
 from .covariates import Covariates, learn_covariates, refuse_outcomes
+from .equality import equal_sets, ties_of
 from .follow_up import meanings, spells_of
 from .misreading import Misreading
 from .selection import Sampling
@@ -77,7 +78,7 @@ def prepare(data: Histories, asked: Specification) -> Design:
     held = moves.fixed_moves(asked.fixed, structure, parts)
     formulas = moves.formulas_of(asked.covariates, structure, parts, held)
     variables = list(dict.fromkeys(v for f in formulas.values() for v in variables_in(f)))
-    tied = moves.tied_moves(asked.equal, structure, parts, held, formulas)
+    equal = equal_sets(asked.equal, structure, parts, held, formulas)
     by = list(dict.fromkeys(records.heading(name) for name in as_list(asked.by)))
     refuse_outcomes(records, [*by, *variables])
 
@@ -97,10 +98,9 @@ def prepare(data: Histories, asked: Specification) -> Design:
 
     texts = list(dict.fromkeys(formulas.values()))
     covariates, columns = learn_covariates(records, texts, variables, spells.row, notes)
-    used = [
-        (each, texts.index(formulas[each[0]]) if each[0] in formulas else None) for each in tied
-    ]
-    parameters = Parameters(structure, covariates.blocks, used, held)
+    used = {move: texts.index(formula) for move, formula in formulas.items()}
+    ties = ties_of(equal, structure, {m: covariates.blocks[b] for m, b in used.items()}, notes)
+    parameters = Parameters(structure, covariates.blocks, used, ties, held)
     assembler = Assembler(records, structure, parameters, recording)
     labels, group = selection.groups_of(records, by, spells.row)
     refuse_changing_groups(records, recording, spells, group, by)

@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from ..controls import by_move
 from ..errors import DataError, ModelError, listing, unknown
 from ..hazards.structure import Structure
 from ..histories import Histories, Records
-from ..labels import Move, as_list, move_name, natural_order, parse_moves
+from ..labels import Move, move_name, natural_order, parse_moves
 from ..notes import Note, caution
-from .specification import Equal, Formulas
+from .specification import Formulas
 
 Parts = Mapping[str, tuple[str, ...]]  # each split state's parts
 
@@ -127,30 +125,3 @@ def formulas_of(
                 )
                 raise ModelError(f"{move_name(structure.moves[move])} {problem}.")
     return formulas
-
-
-def tied_moves(
-    equal: Equal | None,
-    structure: Structure,
-    parts: Parts,
-    fixed: Mapping[int, float],
-    formulas: dict[int, str],
-) -> list[tuple[int, ...]]:
-    """The moves to estimate, in sets that share their parameters."""
-    sets = as_list(equal)
-    if sets and all(isinstance(each, str) for each in sets):
-        sets = [sets]
-    tie = np.arange(len(structure.moves))
-    for each in sets:
-        moves = positions(each, structure, parts, "equal")
-        names = listing(move_name(structure.moves[move]) for move in moves)
-        if len(set(moves)) < 2:
-            raise ModelError(
-                f'equal= takes sets of two or more moves, as in [["1->2", "2->3"]], not {each!r}.'
-            )
-        if any(move in fixed for move in moves):
-            raise ModelError(f"{names} cannot be equal while one is fixed. Fix them all.")
-        if len({formulas.get(move) for move in moves}) > 1:
-            raise ModelError(f"{names} are equal, so they need the same covariates.")
-        tie[np.isin(tie, tie[moves])] = tie[moves].min()
-    return [tuple(np.flatnonzero(tie == t).tolist()) for t in np.unique(tie) if t not in fixed]

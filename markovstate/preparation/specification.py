@@ -8,7 +8,7 @@ from ..hints import Moments, Names, State
 
 Split = Mapping[str, str] | Mapping[int, str]
 Formulas = str | Mapping[str, str]
-Equal = Iterable[Names]
+Equal = Iterable[Names] | Mapping[str, Iterable[Names]]
 Errors = Names | Mapping[str, float | None]
 Misread = Errors | Mapping[str, Errors]
 Initial = State | Iterable[float] | Mapping[str, float] | Mapping[int, float]
