@@ -15,6 +15,16 @@ cases <- list(
     qmatrix = rbind(c(0, .148, 0, .0171), c(0, 0, .202, .081), c(0, 0, 0, .126), 0),
     ematrix = rbind(c(0, .1, 0, 0), c(.1, 0, .1, 0), c(0, .1, 0, 0), 0),
     deathexact = 4, obstrue = firstobs, control = scaled(4000)),
+  "cav-misread-covariate" = function() msm(state ~ years, PTNUM, data = d,
+    qmatrix = rbind(c(0, .148, 0, .0171), c(0, 0, .202, .081), c(0, 0, 0, .126), 0),
+    ematrix = rbind(c(0, .1, 0, 0), c(.1, 0, .1, 0), c(0, .1, 0, 0), 0), misccovariates = ~ dage,
+    deathexact = 4, obstrue = firstobs, control = scaled(4000)),
+  "fev-normal" = function() {
+    d$fev[d$state == "dead"] <- 999
+    msm(fev ~ days, id, data = d, qmatrix = rbind(c(0, exp(-6), exp(-9)), c(0, 0, exp(-6)), 0),
+      hmodel = list(hmmNorm(100, 16), hmmNorm(54, 18), hmmIdent(999)),
+      deathexact = 3, control = scaled(50000))
+  },
   "prism2-two-tests" = function() {
     d$day <- as.numeric(as.Date(d$date))
     d$tests <- cbind(d$qpcr == "pos", d$microscopy == "pos") + 0

@@ -9,7 +9,7 @@ from conftest import SHARED
 
 import markovstate as ms
 
-FILES = [SHARED / "reference" / f"{name}.json" for name in ("exact", "panel", "hidden")]
+FILES = [SHARED / "reference" / f"{name}.json" for name in ("exact", "panel", "hidden", "measures")]
 CASES = {
     case["name"]: case for file in FILES if file.exists() for case in json.loads(file.read_text())
 }

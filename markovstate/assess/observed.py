@@ -80,6 +80,10 @@ def occupancy(fit: Fit, times: Times | None = None) -> pd.DataFrame:
             "People change group during follow-up, so no group has a cohort to follow. Use "
             "stay_curves()."
         )
+    if inside.recording.measures or getattr(inside.recording, "fitted_rows", np.empty(0)).size:
+        raise ModelError(
+            "occupancy does not follow measures= or misread_covariates=. Use decode()."
+        )
     can_leave = inside.structure.can_leave
     if inside.records.stay_clock and can_leave[inside.structure.target].any():
         raise ModelError(

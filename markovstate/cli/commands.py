@@ -23,6 +23,7 @@ Table = StrEnum(
         "hazard_ratios",
         "shares",
         "misreadings",
+        "measurements",
         "decode",
         "occupancy",
         "exponential_stays",
@@ -137,7 +138,7 @@ def fit(
     data = parsing.read(files, given)
     fitted, name = parsing.fitted(data, given), str(table or "intensities")
     is_question = name in ("intensities", "sojourn_times", "next_state")
-    if not is_question and (control or at or average):
+    if not is_question and (control or average or (at and name != "misreadings")):
         raise ModelError(f"--table {name} takes no --control, --at or --average.")
     if table is None and form == Format.table and not (control or at or average):
         print(f"{parsing.as_read(data)}\n\n{in_flags(fitted.summary(level=level))}")
@@ -150,7 +151,9 @@ def fit(
     elif name in assess.__all__:
         result = getattr(assess, name)(fitted)
     elif not hasattr(fitted, name):
-        raise ModelError(f"--table {name} is for imperfect tests: give --misread.")
+        raise ModelError(f"--table {name} is for imperfect tests: give --misread or --measures.")
+    elif name == "misreadings":
+        result = getattr(fitted, name)(people, level=level)
     else:
         result = getattr(fitted, name)(**({} if name == "decode" else {"level": level}))
     doubts = parsing.poor_fits(fitted) if is_question else []

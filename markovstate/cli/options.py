@@ -86,6 +86,11 @@ HIDDEN: Options = {
         Many,
         "Errors as 'pos->neg', fixed as 'pos->neg=0.05', or of a column as 'pcr: pos<->neg'.",
     ),
+    "misread_covariates": (str, "A formula for the odds of each error, as 'age + sex'."),
+    "measures": (
+        Many,
+        "Numbers as evidence, as fev=normal; or lognormal, poisson, negative_binomial.",
+    ),
     "known": (str, "A yes/no column that marks rows recorded without error."),
 }
 

@@ -128,7 +128,7 @@ def read(files: list[Path], given: dict[str, Any]) -> Histories:
 
 
 def fitted(data: Histories, given: dict[str, Any]) -> Fit:
-    arguments = _given(given, ["weights", "cluster", "estimator", "known"])
+    arguments = _given(given, ["weights", "cluster", "estimator", "known", "misread_covariates"])
     by, split = items(given["by"]), pairs(items(given["split"]), "split", "C=species")
     if "species" in by and records_of(data).layout == "visits":  # what a register's user means
         by, split = [name for name in by if name != "species"], split | {"C": "species"}
@@ -139,9 +139,12 @@ def fitted(data: Histories, given: dict[str, Any]) -> Fit:
     arguments["fixed"] = _numbers(given["fixed"], "fixed", "C->A=0.07")
     transitions = items(given["transitions"]) or None
     if _is_hidden(given):
-        if not given["misread"] or {"split", "estimator"} & set(arguments):
-            raise ModelError("Imperfect tests need --misread, and take no --split or --estimator.")
-        misread = _misread(given["misread"], records_of(data).headings["state"])
+        if not (given["misread"] or given["measures"]) or {"split", "estimator"} & set(arguments):
+            raise ModelError(
+                "Imperfect tests need --misread or --measures, and take no --split or --estimator."
+            )
+        misread = _misread(given["misread"] or [], records_of(data).headings["state"]) or None
+        arguments["measures"] = pairs(items(given["measures"]), "measures", "fev=normal") or None
         initial = _numbers(given["initial"], "initial", "neg=0.8,pos=0.2")
         arguments |= {"transitions": transitions, "misread": misread, "initial": initial}
         result: Fit = fit_hidden(data, **arguments)

@@ -17,7 +17,7 @@ _OPTIONS = (
     "keep_case|from_state|to_state|duration|start|stop|time|state|exact|uncertain|timed|"
     "transitions|by|split|covariates|breaks|equal|fixed|weights|cluster|misread|known|initial|"
     "sheets|fill_down|status|censored|events|looks|"
-    "at|average|level|since|seed|confirmed|cured"
+    "measures|misread_covariates|at|average|level|since|seed|confirmed|cured"
 )
 
 

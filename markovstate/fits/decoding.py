@@ -1,5 +1,8 @@
 """Each person's likely true history, under a fitted hidden-state model."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -27,7 +30,13 @@ def decoded(
     if records.dated != design.records.dated:
         raise DataError("decode needs times of the fitted kind: dates in both, or numbers in both.")
     notes: list[Note] = []
-    recording, names = design.recording.reading(records), [*design.by, *design.covariates.variables]
+    of_errors, names = errors_design(design), [*design.by, *design.covariates.variables]
+
+    def terms(rows: Array) -> Array:
+        covariates = of_errors.covariates
+        return replayed(covariates.blocks, _frame(of_errors, covariates.variables, records, rows))
+
+    recording = design.recording.reading(records, terms, notes)
     usable = selection.usable_rows(records, names, notes)
     spells = _with_lone_looks(
         spells_of(records, recording.code, usable, recording.blank), records, recording, usable
@@ -35,9 +44,7 @@ def decoded(
     if records.origin is not None and design.records.origin is not None:
         shift = (records.origin - design.records.origin) / pd.Timedelta(days=1)  # for the breaks
         spells = spells._replace(start=spells.start + shift, stop=spells.stop + shift)
-    frame = pd.DataFrame(index=pd.RangeIndex(len(spells.row)))
-    for name in names:
-        frame[name] = as_in_data(design, name, records.column(name).iloc[spells.row], "In decode")
+    frame = _frame(design, names, records, spells.row)
     group = np.zeros(len(frame), dtype=np.intp)
     if design.by:
         group = pd.MultiIndex.from_frame(design.labels).get_indexer(
@@ -65,6 +72,30 @@ def decoded(
     return pd.concat([table, pd.DataFrame(posterior[rows], columns=headings)], axis=1), notes
 
 
+def errors_design(design: Design) -> Design:
+    """The design as the errors see it: their own covariates, and the rows that have those."""
+    recording = design.recording
+    assert isinstance(recording, Misreading)
+    groups = design.groups
+    if recording.covariates.variables:
+        looks = [np.union1d(each.spells.row, each.spells.end_row) for each in groups]
+        read = [np.intersect1d(each, recording.fitted_rows) for each in looks]
+        groups = tuple(
+            replace(
+                each, spells=each.spells._replace(row=rows if len(rows) else recording.fitted_rows)
+            )
+            for each, rows in zip(groups, read, strict=True)
+        )
+    return replace(design, covariates=recording.covariates, groups=groups)
+
+
+def _frame(design: Design, names: Iterable[str], records: Records, rows: Array) -> pd.DataFrame:
+    frame = pd.DataFrame(index=pd.RangeIndex(len(rows)))
+    for name in names:
+        frame[name] = as_in_data(design, name, records.column(name).iloc[rows], "In decode")
+    return frame
+
+
 def _with_lone_looks(
     spells: Spells, records: Records, recording: Misreading, usable: Array
 ) -> Spells:
@@ -88,7 +119,7 @@ def _fill(
     runs = likelihood.runs
     assert runs is not None
     log_chance = likelihood.patterns.evaluate(parameters.coefficients(theta), parameters.offset)[0]
-    tables = assembler.recording.log_tables(theta[parameters.size :])[0]
+    tables = runs.evidence.at(theta[likelihood.recorded]).logs
     smoothed, path = (
         runs.smooth(tables, likelihood.edge_pattern, log_chance, best) for best in (False, True)
     )

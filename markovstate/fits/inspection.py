@@ -55,14 +55,19 @@ class Inspection:
         first, reading = self.recording.possible[codes], np.eye(len(self.structure.states))
         if isinstance(self.recording, Misreading):
             own = group.theta[self._design.parameters.size :][: len(self.recording.names)]
-            first = np.exp(self.recording.log_tables(own)[0][1, codes])
-            reading = self.recording.chances(own)[0][:, : len(reading)]
+            logs = self.recording.evidence(codes, np.ones(len(codes), dtype=bool)).at(own).logs
+            first = np.exp(logs - logs.max(axis=0)).T
+            reading = self.recording.chances(own)[0][0, :, : len(reading)]
         return first / first.sum(axis=1, keepdims=True), reading
 
     def test_columns(self) -> list[str]:
         """The columns that a hidden-state fit reads with error, the state column first."""
         assert isinstance(self.recording, Misreading)
         return [test.name for test in self.recording.tests]
+
+    def measure_columns(self) -> list[str]:
+        """The columns of numbers that a hidden-state fit takes as evidence."""
+        return [measure.name for measure in self.recording.measures]
 
     def counted_intensities(self) -> pd.DataFrame:
         return with_counts(self._fit._view, self._fit.intensities())

@@ -19,6 +19,8 @@ def user_map(design: Design, size: int) -> Array:
     own = design.parameters.size
     matrix = np.eye(own + len(design.recording.names), size)
     matrix[:own, :own] = design.parameters.to_user
+    recorded = design.groups[0].likelihood.recorded
+    matrix[recorded, recorded] = design.recording.user_map().matrix
     return matrix
 
 
@@ -29,8 +31,11 @@ def coefficient_limits(design: Design, known: Uncertainty) -> Limits:
     found = limits_of(lambda thetas: thetas @ (matrix.T / scale), known)
     is_effect = np.zeros(len(matrix), dtype=bool)
     is_effect[: design.parameters.size] = ~design.parameters.is_baseline
+    shift, recorded = np.zeros(len(matrix)), design.groups[0].likelihood.recorded
+    shift[recorded] = design.recording.user_map().shift
     at_zero = np.abs(matrix * (known.theta == ZERO)).sum(axis=1) * ~is_effect
-    estimate, lower, upper, error = (each * scale for each in found[:4])
+    estimate, lower, upper = (each * scale + shift for each in found[:3])
+    error = found.error * scale
     # A ratio of two intensities is 0 or infinite if one is 0, and undetermined if both are.
     limit = np.where(estimate < 0, -np.inf, np.inf)
     lower = np.where((at_zero > 0) & (estimate < 0), limit, lower)

@@ -71,9 +71,15 @@ def _named(design: Design, directions: list[Array]) -> str:
     """The parameters that some directions move, less baselines that only follow an effect."""
     parameters, names, found = design.parameters, parameter_names(design), []
     scaled = parameters.to_user / np.abs(parameters.to_user).max(axis=1, keepdims=True, initial=0)
+    recorded, (matrix, _, is_level, *_) = (
+        design.groups[0].likelihood.recorded,
+        design.recording.user_map(),
+    )
+    of_errors = (matrix / np.abs(matrix).max(axis=1, keepdims=True, initial=0))[~is_level]
     for direction in directions:
         own, size = direction[: parameters.size], 0.02 * np.abs(direction).max()
         moved = np.abs(direction) > size
+        moved[recorded][~is_level] = np.abs(of_errors @ direction[recorded]) > size
         effects = np.flatnonzero(~parameters.is_baseline)
         moved[effects] = np.abs(scaled[effects] @ own) > size
         for index in effects[moved[effects]]:

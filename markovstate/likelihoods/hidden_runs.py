@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, following
+from ..arrays import Array, distinct, following
 from .recording import Recording
 from .spells import Spells
 
@@ -29,9 +29,10 @@ class HiddenRuns:
             values[opening], values[closing] = first, later
             return values
 
-        codes = len(recording.possible)
         self.opens = by_look(True, False, bool)
-        self.code = by_look(spells.before[opens] % codes + codes, spells.after % codes, np.intp)
+        code = by_look(spells.before[opens], spells.after, np.intp)
+        self.code, example = distinct(code, self.opens)  # as `evidence` numbers them
+        self.evidence = recording.evidence(code[example], self.opens[example])
         self.row = by_look(spells.row[opens], spells.end_row, np.intp)
         self.source_row = by_look(spells.row[opens], spells.row, np.intp)
 
@@ -43,20 +44,25 @@ class HiddenRuns:
         self.size = pairs.shape[-1]
 
     def smooth(
-        self, log_tables: Array, pattern: Array, log_chance: Array, likeliest: bool = False
+        self, log_weights: Array, pattern: Array, log_chance: Array, likeliest: bool = False
     ) -> Smoothed:
         from .kernels import forward_backward
 
         looks = len(self.opens)
         result = Smoothed(np.empty(looks), np.empty((looks, self.size)), np.empty(len(pattern)))
-        table = log_tables.reshape(-1, self.size)
         edges = self.edges, self.start, self.end, pattern
-        forward_backward(self.opens, self.code, table, *edges, log_chance, likeliest, *result)
+        forward_backward(self.opens, self.code, log_weights, *edges, log_chance, likeliest, *result)
         return result
 
-    def dead_end(self, log_tables: Array) -> tuple[int, int] | None:
+    def seen(self, smoothed: Smoothed, weight: Array) -> Array:
+        """(S, codes): the posterior count of each state, where each look has a weight."""
+        codes = len(self.evidence.is_first)
+        return np.array([np.bincount(self.code, s * weight, codes) for s in smoothed.posterior.T])
+
+    def dead_end(self, parameters: Array) -> tuple[int, int] | None:
         """The rows before and at the first look that no path of states reaches."""
-        smoothed = self.smooth(log_tables, np.zeros(len(self.spell), dtype=np.intp), np.zeros(1))
+        logs = self.evidence.at(parameters).logs
+        smoothed = self.smooth(logs, np.zeros(len(self.spell), dtype=np.intp), np.zeros(1))
         lost = np.isneginf(smoothed.log_scale)
         if not lost.any():
             return None

@@ -192,7 +192,7 @@ def forward_backward(
 ) -> None:
     """The scaled forward algorithm, and smoothing, over runs of looks.
 
-    Look n has the log weights `log_table[code[n]]`, and is reached by the edges from `edges[n]`
+    Look n has the log weights `log_table[:, code[n]]`, and is reached by the edges from `edges[n]`
     to `edges[n + 1]`, each from `start` to `end` with `log_chance[pattern]`. Fills `log_scale`
     (looks,), whose sum is the log likelihood, `posterior` (looks, S) and `used` (edges,), each
     edge's posterior. With `likeliest`, these mark the Viterbi path instead. Weights are held as
@@ -220,7 +220,7 @@ def forward_backward(
                 used[e] /= total[end[e]]
         top = 0
         for s in range(size):
-            weight[s] = best[s] + log_table[code[n], s]
+            weight[s] = best[s] + log_table[s, code[n]]
             if total[s] > 1:
                 weight[s] += math.log(total[s])
             top = s if weight[s] > weight[top] else top

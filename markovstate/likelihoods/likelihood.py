@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, sum_by
 from ..hazards.parameters import ZERO, Parameters
+from .evidence import Weights
 from .hidden_runs import HiddenRuns, Smoothed
 from .patterns import LARGEST_LOG_RATE, Patterns
 from .recording import Recording
@@ -20,7 +21,7 @@ class Point(NamedTuple):
     score: Array  # (M, patterns)
     seen: Array  # (patterns,): how often each was seen, or is expected to have been
     smoothed: Smoothed | None
-    table_slopes: Array  # (codes, S, parameters of the recording)
+    weights: Weights | None  # of the looks in runs
 
 
 class Likelihood:
@@ -44,10 +45,11 @@ class Likelihood:
         self.person, self.runs, self.look_person = person, runs, look_person
         self.pattern, self.edge_pattern = patterns.of[: len(person)], patterns.of[len(person) :]
         self.size = parameters.size + len(recording.names)
+        self.recorded = slice(parameters.size, parameters.size + len(recording.names))  # of theta
         self.is_closed = not (patterns.unwatched or runs or parameters.has_covariates)
         widest = np.abs(patterns.columns).max(axis=1, initial=1.0)
         # How far one unit of each parameter can move a log intensity.
-        self.reach = np.append(parameters.reach(widest), np.ones(len(recording.names)))
+        self.reach = np.append(parameters.reach(widest), recording.user_map().reach)
         self._weigh(weights)
 
     def weighted(self, weights: Array) -> Self:
@@ -84,21 +86,19 @@ class Likelihood:
             parameters.coefficients(theta), parameters.offset
         )
         loglik, smoothed = _weighted_sum(log_chance, count), None
-        slopes, of_recording = np.empty(0), np.empty(0)
+        weights, of_recording = None, np.empty(0)
         if runs:
-            tables, slopes = self.recording.log_tables(theta[parameters.size :])
-            smoothed = runs.smooth(tables, self.edge_pattern, log_chance)
+            weights = runs.evidence.at(theta[self.recorded])
+            smoothed = runs.smooth(weights.logs, self.edge_pattern, log_chance)
             loglik += _weighted_sum(smoothed.log_scale, self._look_weight)
             used = smoothed.used * self._edge_weight
             count = count + np.bincount(self.edge_pattern, used, len(count))
             if self.recording.names:
-                slopes = slopes.reshape(-1, *slopes.shape[2:])
-                seen = smoothed.posterior * self._look_weight[:, None]
-                of_recording = np.einsum("cs,csp->p", sum_by(runs.code, seen, len(slopes)), slopes)
+                of_recording = weights.gradient(runs.seen(smoothed, self._look_weight))
         gradient = np.append(
             parameters.gather((self.patterns.columns * count) @ score.T), of_recording
         )
-        return Point(theta, loglik, gradient, score, count, smoothed, slopes)
+        return Point(theta, loglik, gradient, score, count, smoothed, weights)
 
     def outer(self, point: Point) -> Array:
         """A cheap stand-in for the information, which is never indefinite."""
@@ -113,12 +113,10 @@ class Likelihood:
         matrix[:own, :own] = self._gathered(over_chunks(of_patterns, len(self.patterns)))
         if not self.recording.is_hidden:
             return matrix
-        assert self.runs and point.smoothed
+        assert self.runs and point.smoothed and point.weights
         if self.recording.names:
-            seen = point.smoothed.posterior * self._look_weight[:, None]
-            seen = sum_by(self.runs.code, seen, len(point.table_slopes))
-            slopes = point.table_slopes
-            matrix[own:, own:] = np.einsum("cs,csp,csq->pq", seen, slopes, slopes)
+            seen = self.runs.seen(point.smoothed, self._look_weight)
+            matrix[self.recorded, self.recorded] = point.weights.outer(seen)
         # That is the information if the states were seen. People's scores allow for their not
         # being seen, where there are enough people to say.
         scores = self.scores(point, np.arange(len(self.weights)), np.sqrt(self.weights))
@@ -163,15 +161,13 @@ class Likelihood:
 
         person, pattern, share = self.person, self.pattern, np.ones(len(self.pattern))
         units, of_recording = int(unit.max()) + 1, []
-        if self.runs and point.smoothed:
+        if self.runs and point.smoothed and point.weights:
             person = np.concatenate([person, self.look_person[self.runs.look]])
             pattern, share = self.patterns.of, np.concatenate([share, point.smoothed.used])
             if self.recording.names:
-                by_look = (point.smoothed.posterior[:, None] @ point.table_slopes[self.runs.code])[
-                    :, 0
-                ]
-                by_look *= weights[self.look_person, None]
-                of_recording = [sum_by(unit[self.look_person], by_look, units)]
+                by_look = point.weights.scores(self.runs.code, point.smoothed.posterior)
+                by_look *= weights[self.look_person]
+                of_recording = [sum_by(unit[self.look_person], by_look.T, units)]
         counts = csr_array(
             (share * weights[person], (unit[person], pattern)), (units, len(self.patterns))
         )

@@ -1,11 +1,14 @@
 """Figures that set the data beside a fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import assess
+from ..arrays import Array
 from ..errors import DataError, ModelError, unknown
 from ..fits.fit import Fit
 from ..fits.hidden import HiddenFit
@@ -112,7 +115,7 @@ def person(
     data: Histories | None = None,
     ax: Place = None,
 ) -> Figure:
-    """One person's test results, over their probability of being in a true state.
+    """One person's test results and measures, with their probability of being in a true state.
 
     Parameters
     ----------
@@ -122,7 +125,8 @@ def person(
         By default the model's second state, such as "pos".
     data : Histories, optional
         For someone who is not in the fitted data.
-    ax : Axes, optional
+    ax : Axes or list of them, optional
+        One, and then one for each measure.
 
     Returns
     -------
@@ -136,7 +140,9 @@ def person(
     own = table[table["id"] == label(id)]
     if not len(own):
         raise DataError(unknown("person", label(id), table["id"].unique()).partition(" Known:")[0])
-    picture, (axes,) = panels(ax)
+    measures = Inspection(fit).measure_columns()
+    size = (8.5, 3.0) if measures else (6.4, 4.0)
+    picture, (axes, *others) = panels(ax, 1 + len(measures), 1, size, sharex=True)
     origin = own["time"].iloc[0]
     axes.plot(own["time"] - origin, own[state], color="0.25", marker=".")
     axes.fill_between(own["time"] - origin, own[state], color="0.88")
@@ -169,8 +175,41 @@ def person(
                 label=entry(f"read as {value}"),
             )
     axes.set_yticks([0, 0.5, 1, *heights], ["0", "0.5", "1", *map(plain, results)])
-    finish(axes, time_axis("Time since first seen", fit.unit), f"Probability of {plain(state)}")
+    since = time_axis("Time since first seen", fit.unit)
+    finish(axes, "" if others else since, f"Probability of {plain(state)}")
+    rows = rows[np.isin(records.start[rows], own["time"])]
+    for name, panel in zip(measures, others, strict=True):
+        column = pd.to_numeric(records.column(name).iloc[rows].astype(object), errors="coerce")
+        means = fit.measurements().query("measure == @name and term == 'mean'")
+        for by in Inspection(fit).by:
+            means = means[means[by].map(label) == label(records.column(by).iloc[rows[0]])]
+        _measured(
+            panel, own.assign(time=own["time"] - origin), column.to_numpy(), means, fit.states
+        )
+        finish(panel, since if panel is others[-1] else "", plain(name))
     return picture
+
+
+def _measured(
+    axes: Axes, path: pd.DataFrame, values: Array, means: pd.DataFrame, states: Sequence[str]
+) -> None:
+    """A measure's values, marked by the likeliest state, over each state's mean."""
+    for state, mean in zip(means["state"], means["estimate"], strict=True):
+        number, is_in = states.index(state), (path["state"] == state).to_numpy()
+        axes.axhline(mean, color=colour(number), linestyle="--", linewidth=1)
+        axes.plot(
+            path["time"][is_in],
+            values[is_in],
+            MARKERS[number % len(MARKERS)],
+            color=colour(number),
+            markersize=4,
+            label=entry(f"likeliest {state}"),
+        )
+    axes.plot([], [], color="0.4", linestyle="--", linewidth=1, label="a state's mean")
+    least, most = means["estimate"].min(), means["estimate"].max()
+    if least >= 0 and most > 30 * max(least, 1) and not (values < 0).any():
+        axes.set_yscale("symlog", linthresh=1)
+        axes.set_ylim(bottom=-0.3)
 
 
 def _by_state(fit: Fit, states: States | None) -> list[tuple[str, str, pd.DataFrame]]:

@@ -54,7 +54,7 @@ class Assembler:
         if not is_known.all():
             in_runs = np.flatnonzero(~is_known)
             runs = HiddenRuns(spells.take(in_runs), self.recording, self.pairs)
-            lost = runs.dead_end(self.recording.log_tables(self.recording.guess())[0])
+            lost = runs.dead_end(self.recording.guess())
             if lost:
                 self._refuse(*lost)
             look_person = person[in_runs][np.cumsum(~runs.opens) - ~runs.opens]

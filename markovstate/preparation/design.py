@@ -85,10 +85,10 @@ def prepare(data: Histories, asked: Specification) -> Design:
     needed = [*by, *variables, *as_list(asked.weights), *as_list(asked.cluster)]
     usable, by = selection.usable_rows(records, needed, notes), [] if asked.one_group else by
     weight = selection.person_weights(records, asked.weights, usable, notes)
+    usable &= weight[records.person] > 0
     recording = Recording(records.state, meanings(records, structure.states))
     if asked.hidden:
-        recording = Misreading(records, structure.states, notes, asked.hidden)
-    usable &= weight[records.person] > 0
+        recording = Misreading(records, structure, usable, notes, asked)
     spells = spells_of(records, recording.code, usable, recording.blank)
     if not (spells.stop > spells.start).any():
         advice = " ".join(notes) or "Each person needs two looks, or a stay of some length."

@@ -18,7 +18,9 @@ Initial = State | Iterable[float] | Mapping[str, float] | Mapping[int, float]
 class Hidden:
     """The arguments that only `fit_hidden` has."""
 
-    misread: Misread
+    misread: Misread | None = None
+    misread_covariates: str | None = None
+    measures: Mapping[str, str] | None = None
     known: str | None = None
     initial: Initial | None = None
 

@@ -185,6 +185,7 @@ def _zeros(likelihood: Likelihood, optimum: Optimum, free: Array) -> tuple[Array
     parameters, theta = likelihood.parameters, optimum.point.theta.copy()
     can_vanish = np.ones(len(theta), dtype=bool)
     can_vanish[: parameters.size] = parameters.is_baseline
+    can_vanish[likelihood.recorded] = likelihood.recording.user_map().can_vanish
     zero, spare = np.zeros((2, len(theta)), dtype=bool)
     for index in np.flatnonzero(can_vanish & free & (optimum.information.diagonal() < 1e-3)):
         trial = theta.copy()

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..hazards.parameters import ZERO
 from ..likelihoods.likelihood import Likelihood, Point
 from .boundaries import Maximum, NotTheMaximum, closed_form, examine
+from .labelling import best_labelled
 from .optimiser import Optimum, maximise
 
 RESTARTS = 4
@@ -23,7 +24,10 @@ def find_maximum(
         return closed_form(likelihood, guess), []
     free = np.ones(len(guess), dtype=bool)
     free[: likelihood.parameters.size] = likelihood.parameters.informative
-    optimum, lower = _best_start(likelihood, guess, free, starts, advance)
+    if likelihood.recording.measures:
+        optimum, lower, guess = best_labelled(likelihood, guess, free, starts, advance)
+    else:
+        optimum, lower = _best_start(likelihood, guess, free, starts, advance)
     for _ in range(RESTARTS):
         try:
             return examine(likelihood, optimum, guess, free, insist=True), lower
