@@ -83,6 +83,9 @@ class HiddenFit(Fit):
             person, key = np.indices((len(each.labels), len(rows))).reshape(2, -1)
             table = beside(each.labels.iloc[person], keys.iloc[key].assign(**found))
             tables.append(table.set_axis(each.labels.index[person]))
+        is_ragged = any(each.maximum.is_ragged for each in self._solutions)
+        if is_ragged and any("At their means" in note for note in notes):
+            notes.append("An infinite or undetermined effect makes a chance at the means so too.")
         joined = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
         return answer(joined, [*notes, *self._caveats(joined["estimate"].isna().any())])
 
