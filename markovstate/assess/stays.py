@@ -62,7 +62,14 @@ def pieces_of(inside: Inspection, group: FittedGroup) -> Pieces:
         )
     ages = spells.start - began, spells.stop - began
     return Pieces(
-        stay, spells.row, state, next_state, *ages, rate, weight * inside.sampling.scale, is_by_rule
+        stay,
+        spells.row,
+        state,
+        next_state,
+        *ages,
+        rate,
+        weight * inside.sampling.evidence,
+        is_by_rule,
     )
 
 

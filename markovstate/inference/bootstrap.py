@@ -14,7 +14,8 @@ from ..preparation.design import Design
 from ..progress import progress
 from ..search.boundaries import Maximum, closed_form
 from ..search.optimiser import maximise
-from .solution import FEWEST_UNITS, Solution, log_stays, thinly_informed, unit_scores
+from .solution import Solution, log_stays
+from .spread import FEWEST_UNITS, spread_of
 
 BATCH = 25  # refits sent to a worker at once
 
@@ -40,6 +41,9 @@ def bootstrapped(
         else design.sampling.cluster
     )
     units = np.unique(np.concatenate([owner[group.people] for group in design.groups]))
+    copies = np.ones(len(units))
+    if design.sampling.cluster is None:
+        copies = design.sampling.weights[units] * design.sampling.scale
     tasks: list[Task] = [
         (group.likelihood, each.maximum, np.searchsorted(units, owner[group.people]), group.stays)
         for group, each in zip(design.groups, solutions, strict=True)
@@ -47,7 +51,7 @@ def bootstrapped(
     # Each refit has its own stream of random numbers, so the workers' number changes nothing.
     entropy = np.random.SeedSequence(seed).entropy
     batches = [range(first, min(first + BATCH, n)) for first in range(0, n, BATCH)]
-    jobs = (delayed(_refits)(tasks, len(units), entropy, batch) for batch in batches)
+    jobs = (delayed(_refits)(tasks, copies, entropy, batch) for batch in batches)
     results = []
     with progress("Bootstrap", n) as advance:
         for result in Parallel(n_jobs, return_as="generator")(jobs):
@@ -71,30 +75,36 @@ def bootstrapped(
 
     resampled = []
     for index, (group, each) in enumerate(zip(design.groups, solutions, strict=True)):
-        is_sparse = bool(
-            thinly_informed(unit_scores(design, group, each.maximum)[2], each.maximum).any()
-        )
+        is_sparse = bool(spread_of(design, group, each.maximum).thin.size)
         resampled.append(replace(each, draws=draws[:, index], is_sparse=is_sparse))
         if is_sparse:
             where = f" where {group.name}" if group.name else ""
             notes.append(
                 Note(
-                    f"Fewer than {FEWEST_UNITS} {drawn} vary in a move{where}, so no limit there "
-                    "is narrower than Wald's."
+                    f"Fewer than {FEWEST_UNITS} {drawn} vary in some rate or effect{where}, so no "
+                    "limit there is narrower than Wald's."
                 )
             )
     return tuple(resampled), notes
 
 
-def _refits(tasks: list[Task], units: int, entropy: Any, batch: range) -> Array:
+def _refits(tasks: list[Task], copies: Array, entropy: Any, batch: range) -> Array:
     """(refits, groups, parameters), with NaN where a refit fails."""
     refits = []
     with one_thread():
         for index in batch:
             random = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(index,)))
-            times = np.bincount(random.integers(units, size=units), minlength=units)
+            times = _drawn(copies, random)
             refits.append([_refit(task, times) for task in tasks])
     return np.array(refits)
+
+
+def _drawn(copies: Array, random: np.random.Generator) -> Array:
+    """The factor on each unit's weight, where it stands for so many `copies`, each drawn alone."""
+    if (copies == 1).all():
+        return np.bincount(random.integers(len(copies), size=len(copies)), minlength=len(copies))
+    size, chances = int(np.clip(np.round(copies.sum()), 1, 1e15)), copies / copies.sum()
+    return random.multinomial(size, chances) / (size * chances)
 
 
 def _refit(task: Task, times: Array) -> Array:

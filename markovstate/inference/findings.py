@@ -50,7 +50,7 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
         text = f"the data do not determine {flat} ({reason}). Answers that depend on that are NaN."
         notes.append(say(within(group, text)))
     if lower:
-        gap = 2 * (maximum.loglik - max(lower)) * design.sampling.scale
+        gap = 2 * (maximum.loglik - max(lower)) * design.sampling.evidence
         text = (
             f"the starts disagree: {counted(len(lower), 'other maximum', 'other maxima')} found, "
             f"worse by {gap:.3g} or more in -2 log L. The best is kept."
@@ -65,6 +65,18 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
             )
         )
     return notes
+
+
+def few_clusters(design: Design, group: Group, directions: Array, fewest: int) -> list[Note]:
+    """`directions` are columns, in the parameters and then the stays of split states."""
+    own = group.likelihood.size
+    names = [_named(design, [way[:own] for way in directions.T if way[:own].any()])]
+    names += ["the shares of stays"] if directions[own:].any() else []
+    text = (
+        f"fewer than {fewest} clusters show any spread in {', '.join(filter(None, names))}, so "
+        "clustering may widen those limits but not narrow them."
+    )
+    return [Note(within(group, text))] if any(names) else []
 
 
 def _named(design: Design, directions: list[Array]) -> str:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, distinct, sum_by
-from ..errors import listing
+from ..arrays import Array
 from ..hazards.parameters import ZERO
 from ..likelihoods.threads import quiet_blas
 from ..notes import Note
@@ -14,10 +13,9 @@ from ..preparation.design import Design, Group
 from ..progress import progress
 from ..search.boundaries import Maximum
 from ..search.starts import find_maximum
-from .findings import findings, parameter_names, within
+from .findings import few_clusters, findings
 from .limits import Uncertainty
-
-FEWEST_UNITS = 5  # below this, people or clusters cannot show their own spread
+from .spread import FEWEST_UNITS, spread_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +27,16 @@ class Solution:
     root: Array
     units: Array | None = None  # with `cluster`: the group's clusters,
     influence: Array | None = None  # and how far each moves theta
+    floor: Array | None = None  # the columns of `root` that make up for too few clusters
     draws: Array | None = None  # bootstrap refits
     is_sparse: bool = False  # too few people for those to be trusted alone
 
     def uncertainty(self, design: Design, group: Group, level: float) -> Uncertainty:
         maximum, own = self.maximum, len(self.maximum.theta)
         # The drop that gives the exact Poisson limit, when no move is seen.
-        drop = -math.log((1 - level) / 2) / design.sampling.scale
+        drop = -math.log((1 - level) / 2) / design.sampling.evidence
+        if design.sampling.cluster is not None:  # Kish's effective size of a weighted sample
+            drop *= np.average(group.likelihood.weights, weights=group.likelihood.weights)
 
         def padded(points: list[Array]) -> Array:
             rows = [np.append(point, self.theta[own:]) for point in points]
@@ -99,7 +100,7 @@ def solve(design: Design) -> tuple[tuple[Solution, ...], list[Note]]:
             solution = _model_based(design, group, maximum)
             notes += findings(design, group, maximum, lower)
             if design.sampling.cluster is not None:
-                solution = _clustered(design, group, solution, notes)
+                solution = clustered(design, group, solution, notes)
             solutions.append(solution)
     return tuple(solutions), notes
 
@@ -111,48 +112,13 @@ def _model_based(design: Design, group: Group, maximum: Maximum) -> Solution:
     root[:rows, :columns] = maximum.root
     root[rows:, columns:] = np.eye(len(stays))[:, seen] * np.exp(-stays[seen] / 2)
     return Solution(
-        maximum, np.append(maximum.theta, stays), root / math.sqrt(design.sampling.scale)
+        maximum, np.append(maximum.theta, stays), root / math.sqrt(design.sampling.evidence)
     )
 
 
-def unit_scores(design: Design, group: Group, maximum: Maximum) -> tuple[Array, Array, Array]:
-    """Each person's unit (cluster, or else person), those units, and their scores."""
-    clusters = (
-        group.people if design.sampling.cluster is None else design.sampling.cluster[group.people]
-    )
-    unit, example = distinct(clusters)
-    likelihood = group.likelihood
-    scores = likelihood.scores(likelihood.at(maximum.theta), unit, likelihood.weights)
-    return unit, clusters[example], scores
-
-
-def thinly_informed(scores: Array, maximum: Maximum) -> Array:
-    """The parameters whose spread too few units show, as where all stays last 14 days by rule."""
-    return maximum.free & ((np.abs(scores) > 1e-9).sum(axis=0) < FEWEST_UNITS)
-
-
-def _clustered(design: Design, group: Group, solution: Solution, notes: list[Note]) -> Solution:
+def clustered(design: Design, group: Group, solution: Solution, notes: list[Note]) -> Solution:
     """Sandwich errors, with the usual factor G / (G - 1) for G clusters."""
-    maximum, own = solution.maximum, len(solution.maximum.theta)
-    unit, units, scores = unit_scores(design, group, maximum)
-    stays = sum_by(unit, group.stays * group.likelihood.weights[:, None], len(units))
-    of_stays = stays * np.exp(-np.maximum(solution.theta[own:], -300))
-    influence = np.hstack([scores @ maximum.root @ maximum.root.T, of_stays])
-    influence *= math.sqrt(len(units) / max(len(units) - 1, 1))
-    root = np.transpose(np.linalg.qr(influence, mode="r"))
-    thin = np.append(
-        thinly_informed(scores, maximum), np.full(stays.shape[1], len(units) < FEWEST_UNITS)
-    )
-    lacking = thin * np.maximum((solution.root**2).sum(axis=1) - (root**2).sum(axis=1), 0)
-    if lacking.any():
-        root = np.hstack([root, np.diag(np.sqrt(lacking))[:, lacking > 0]])
-    if lacking[:own].any():
-        names = listing(
-            name for name, is_thin in zip(parameter_names(design), lacking, strict=False) if is_thin
-        )
-        text = (
-            f"fewer than {FEWEST_UNITS} clusters show any spread in {names}, whose limits are kept "
-            "as wide as without clusters."
-        )
-        notes.append(Note(within(group, text)))
-    return replace(solution, root=root, units=units, influence=influence)
+    units, influence, thin, floor = spread_of(design, group, solution.maximum)
+    root = np.hstack([np.transpose(np.linalg.qr(influence, mode="r")), floor])
+    notes += few_clusters(design, group, thin, FEWEST_UNITS)
+    return replace(solution, root=root, units=units, influence=influence, floor=floor)

@@ -21,6 +21,11 @@ class Sampling(NamedTuple):
     cluster: Array | None
     cluster_name: str | None
 
+    @property
+    def evidence(self) -> float:
+        """The people that a unit of `weights` counts as. A sampling weight adds no evidence."""
+        return self.scale if self.cluster is None else 1.0
+
 
 def categories(column: pd.Series) -> tuple[Array, list[Any]]:
     """Each row's code, -1 where it is blank, and the values in order."""
