@@ -1,11 +1,15 @@
 """Comparing nested fits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ..answers import answer
-from ..errors import ModelError, listing
-from ..notes import caution
+from ..errors import ModelError
+from ..inference.nesting import embeddings
+from ..inference.ratio import scaled_ratio
+from ..inference.solution import clustered
 from ..preparation.design import Design
 from .fit import Fit
 from .inspection import Inspection
@@ -13,6 +17,8 @@ from .inspection import Inspection
 
 def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
     """The likelihood-ratio test of a model against a larger one that contains it.
+
+    If either fit has `cluster`, the test allows for the clusters and any sampling weights.
 
     Parameters
     ----------
@@ -23,6 +29,11 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
     -------
     DataFrame
         One row: `statistic`, `df`, `p_value`. A small p favours the larger model.
+
+    Raises
+    ------
+    ModelError
+        If the larger model cannot give every intensity and error rate that the smaller can.
     """
     from scipy.stats import chi2
 
@@ -41,41 +52,46 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
             "The two fits do not describe the same test columns, so their likelihoods do not "
             "compare. For a hidden-state model with no errors, use fit_hidden(misread=[])."
         )
-    df, statistic = large.n_params - small.n_params, 2 * (large.loglik - small.loglik)
+    df = large.n_params - small.n_params
     if df <= 0:
         raise ModelError(
             f"The second fit must have more parameters, but has {large.n_params} against "
-            f"{small.n_params}."
+            f"{small.n_params}. Compare models that are not nested by aic."
         )
-    extra = sorted(set(first.structure.moves) - set(second.structure.moves))
-    if (
-        extra
-        or statistic < -1e-4
-        or not np.isin(first.structure.breaks, second.structure.breaks).all()
-    ):
-        raise ModelError("The second model does not contain the first. Compare them by aic.")
-
-    notes: list[str] = []
-    lacking = sorted(
-        {*first.by, *first.covariates.variables} - {*second.by, *second.covariates.variables}
-    )
-    if lacking:
-        notes.append(
-            caution(
-                f"Only the smaller model has {listing(lacking)}. The test holds only if the larger "
-                "contains it."
+    within = embeddings(first, second)
+    sampling = first.sampling if second.sampling.cluster is None else second.sampling
+    ratio = 2 * (_height(large) - _height(small))
+    if ratio < -1e-4:
+        raise ModelError(
+            "The second model contains the first, yet fits worse: its search ended at a lower "
+            "maximum. Try a simpler model, or for fit_hidden more starts."
+        )
+    statistic = max(ratio, 0.0) * sampling.evidence
+    p_value, notes = chi2.sf(statistic, df), []
+    if sampling.cluster is not None:
+        solutions = list(large._solutions)
+        if second.sampling.cluster is None:
+            design, pairs = (
+                replace(second, sampling=sampling),
+                zip(second.groups, solutions, strict=True),
             )
-        )
-    if first.sampling.cluster is not None or second.sampling.cluster is not None:
-        notes.append("The test takes no account of clusters, so p may be too small.")
-    if len(second.structure.moves) > len(first.structure.moves):
+            solutions = [clustered(design, group, each, []) for group, each in pairs]
+        statistic, p_value, effect = scaled_ratio(statistic, df, solutions, within)
         notes.append(
-            "An intensity of 0 is at the edge of its range, so p is too large, if anything."
+            f"Allows for the clusters of {sampling.cluster_name}: the likelihood ratio is divided "
+            f"by a design effect of {effect:.3g}, and p is from Rao and Scott's F approximation."
         )
-    statistic = max(statistic, 0.0)
-    return answer(
-        pd.DataFrame({"statistic": [statistic], "df": df, "p_value": chi2.sf(statistic, df)}), notes
-    )
+    if any(each.is_at_edge for each in within):
+        notes.append(
+            "An intensity or chance of 0 is at the edge of its range, so p is too large, if "
+            "anything."
+        )
+    return answer(pd.DataFrame({"statistic": [statistic], "df": df, "p_value": p_value}), notes)
+
+
+def _height(fit: Fit) -> float:
+    """The log likelihood with weights of mean 1."""
+    return sum(each.maximum.loglik for each in fit._solutions)
 
 
 def _fingerprint(design: Design) -> np.ndarray:
