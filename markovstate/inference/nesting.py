@@ -43,19 +43,17 @@ def embeddings(small: Design, large: Design) -> list[Embedding]:
     pieces = Spells(*map(np.concatenate, zip(*cuts, strict=True)))
     columns = np.hstack([columns_of(large, pieces), columns_of(small, pieces)])
     could_be_in = _could_be_in(large, len(small.records))
-    recorded, is_at_edge = _recording_within(small, large)
 
     found = []
     for rows in np.split(np.arange(len(columns)), np.cumsum([len(cut.row) for cut in cuts])[:-1]):
         row = pieces.row[rows]
         groups, cell = np.unique(group_of[row], return_inverse=True)
-        if len(groups) > 1 and small.recording.names:
-            raise _not_nested("groups that differ in how they are recorded are one in it")
+        recorded, is_at_edge = _recording_within(small, large, pieces.take(rows), cell)
         cells = [(columns[rows[own]], could_be_in[row[own]]) for own in members(cell, len(groups))]
         of_moves, lacks_move = _intensities_within(small, large, cells)
         own, theirs = large.parameters.size, small.parameters.size
-        slopes = np.zeros((own + len(recorded), len(groups), theirs + recorded.shape[1]))
-        slopes[:own, :, :theirs], slopes[own:, 0, theirs:] = of_moves, recorded
+        slopes = np.zeros((own + len(recorded), len(groups), theirs + recorded.shape[2]))
+        slopes[:own, :, :theirs], slopes[own:, :, theirs:] = of_moves, recorded
         found.append(Embedding(groups, slopes, is_at_edge or lacks_move))
     return found
 
@@ -124,18 +122,51 @@ def _root(columns: Array) -> Array:
     return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) else rows
 
 
-def _recording_within(small: Design, large: Design) -> tuple[Array, bool]:
-    """The slopes of the larger's parameters of recording, and whether any is 0 in the smaller."""
+def _recording_within(
+    small: Design, large: Design, pieces: Spells, cell: Array
+) -> tuple[Array, bool]:
+    """The slopes of the larger's parameters of recording, and whether any is 0 in the smaller.
+
+    `cell` numbers the smaller model's groups among these pieces.
+    """
     first, second = small.recording, large.recording
-    slopes = np.array([[a == b for b in first.names] for a in second.names], dtype=float)
-    slopes = slopes.reshape(len(second.names), len(first.names))
+    slopes = np.zeros((len(second.names), cell.max() + 1, len(first.names)))
     if not (isinstance(first, Misreading) and isinstance(second, Misreading)):
         return slopes, False
     theirs, ours = _chances(first), _chances(second)
     for name in theirs | ours:
         if ours.get(name, 0.0) not in (None, theirs.get(name, 0.0)):
             raise _not_nested(f"it fixes the chance of {name} where the first does not")
-    return slopes, any(ours[name] is None and theirs.get(name, 0.0) == 0 for name in ours)
+    errors, own_errors = first.error_places(), second.error_places()
+    mixing = _errors_within(first, second, pieces, cell) if errors else np.empty(0)
+    for error, places in errors.items():
+        slopes[np.ix_(own_errors[error], range(slopes.shape[1]), places)] = mixing
+    for index, name in enumerate(first.names):
+        if not any(index in each for each in errors.values()):
+            if name not in second.names or cell.any():
+                raise _not_nested(f"it has no {quoted(name)} for each group of the first")
+            slopes[second.names.index(name), 0, index] = 1
+    is_zero = any(ours[name] is None and theirs.get(name, 0.0) == 0 for name in ours)
+    families = ({each.name: each.family for each in one.measures} for one in (first, second))
+    return slopes, is_zero or next(families) != next(families)  # a dispersion of 0
+
+
+def _errors_within(first: Misreading, second: Misreading, pieces: Spells, cell: Array) -> Array:
+    """(the second's terms, cells, the first's terms): an error's logit in one, in the other's."""
+    looks, cell = np.append(pieces.row, pieces.end_row), np.tile(cell, 2)
+    is_read = looks >= 0
+    for read in (each.fitted_rows for each in (first, second) if len(each.fitted_rows)):
+        is_read &= np.isin(looks, read)
+    theirs, ours = (
+        np.insert(each.terms_at(each.code[looks[is_read]]), 0, 1, axis=1)
+        for each in (first, second)
+    )
+    by_cell = np.eye(cell.max() + 1)[cell[is_read], :, None] * theirs[:, None]
+    target = by_cell.reshape(len(ours), by_cell.shape[1] * by_cell.shape[2])
+    mixing = np.linalg.lstsq(ours, target, rcond=1e-10)[0]
+    if np.abs(ours @ mixing - target).max(initial=0) > _MISS:
+        raise _not_nested("it cannot give every chance of error that the first can")
+    return mixing.reshape(len(mixing), *by_cell.shape[1:])
 
 
 def _chances(recording: Misreading) -> dict[str, float | None]:

@@ -251,6 +251,10 @@ class Misreading(Recording):
             for test, first in zip(self.tests, self._cuts, strict=False)
         ]
 
+    def error_places(self) -> dict[str, list[int]]:
+        """Where each estimated error's parameters are, by its name."""
+        return {self.names[own[0]]: own for own in np.hstack(self._places()).T.tolist()}
+
     def user_map(self) -> UserMap:
         matrix, shift, is_level, can_vanish, reach = found = super().user_map()
         for block in self.covariates.blocks:

@@ -102,6 +102,10 @@ def test_a_move_left_out_is_at_the_edge(cluster):
         ({}, {"misread": {"pos->neg": 0.1, "neg->pos": None}, "covariates": "x"}, False),
         ({}, {"initial": {"neg": 0.7, "pos": 0.3}, "covariates": "x"}, False),
         ({"by": "g"}, {"covariates": "g * x"}, False),
+        ({"misread_covariates": "g"}, {"by": "g", "cluster": "id"}, True),
+        ({"misread_covariates": "I(g + x)"}, {"misread_covariates": "g + x"}, True),
+        ({"misread_covariates": "x"}, {"by": "g"}, False),
+        ({"misread_covariates": "g"}, {"covariates": "g + x"}, False),
     ],
 )
 def test_error_rates_and_first_states_must_nest_too(small, large, is_nested):
