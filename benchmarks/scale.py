@@ -39,13 +39,13 @@ def count_register(path):
     return timed(lambda: ms.direct(data).first_passage([30, 90, 365], "C"), 3)[0], "once read"
 
 
-def fit_panel(path):
+def fit_panel(path, breaks=None):
     table = pd.read_csv(path)
     death = table["state"].max()
     moves, formula = list(ILLNESS if death == 4 else NINE_STATES), " + ".join(table.columns[3:])
 
     def work(table=table):
-        return ms.fit(ms.read_panel(table, exact=[death]), moves, covariates=formula)
+        return ms.fit(ms.read_panel(table, exact=[death]), moves, covariates=formula, breaks=breaks)
 
     work(table[:20_000])
     seconds, fit = timed(work, 3)
@@ -53,6 +53,10 @@ def fit_panel(path):
         seconds,
         f"{fit.n_params} parameters, {'converged' if fit.converged else 'NOT CONVERGED'}",
     )
+
+
+def fit_breaks(path):
+    return fit_panel(path, breaks=0.7 * np.arange(1, 10))
 
 
 def hidden_panel(visits):
@@ -101,6 +105,7 @@ def main():
     cases += [
         (f"Four states, {n:,} intervals", fit_panel, panel, (ILLNESS, n)) for n in (10**5, 10**6)
     ]
+    cases += [("Four states, 40,000 intervals, 9 breaks", fit_breaks, panel, (ILLNESS, 40_000))]
     cases += [("Nine states, 100,000 intervals", fit_panel, panel, (NINE_STATES, 10**5, "xzw"))]
     cases += [(f"Misread, {n:,} visits", fit_hidden, hidden_panel, (n,)) for n in (20_000, 200_000)]
     with tempfile.TemporaryDirectory() as folder:

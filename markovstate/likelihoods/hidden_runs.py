@@ -8,6 +8,8 @@ from ..arrays import Array, distinct, following
 from .recording import Recording
 from .spells import Spells
 
+_PRUNED_LOOKS = 12  # how far back a dead end is followed; any that are left cost only time
+
 
 class Smoothed(NamedTuple):
     log_scale: Array  # (looks,)
@@ -42,6 +44,30 @@ class HiddenRuns:
         self.look = closing[self.spell]
         self.edges = np.searchsorted(self.look, np.arange(looks + 1))
         self.size = pairs.shape[-1]
+
+    def prune(self) -> None:
+        """Drop edges that lead nowhere, as into death at a break before a look at the living."""
+        closes = following(self.opens, True)
+        for _ in range(_PRUNED_LOOKS):
+            goes_on = closes.repeat(self.size)
+            goes_on[(self.look - 1) * self.size + self.start] = True
+            kept = goes_on[self.look * self.size + self.end]
+            if kept.all():
+                break
+            self.spell, self.look = self.spell[kept], self.look[kept]
+            self.start, self.end = self.start[kept], self.end[kept]
+        self.edges = np.append(0, np.cumsum(np.bincount(self.look, minlength=len(self.opens))))
+
+    def score_variance(
+        self, smoothed: Smoothed, weight: Array, pattern: Array, columns: Array, score: Array
+    ) -> Array:
+        """(C × M, C × M): the information that is lost because the states are not seen."""
+        from .kernels import path_variance
+
+        total = np.zeros((len(columns) * len(score),) * 2)
+        edges = self.edges, self.start, self.end, pattern, smoothed.used
+        path_variance(self.opens, *edges, smoothed.posterior, weight, columns, score, total)
+        return (total + total.T) / 2
 
     def smooth(
         self, log_weights: Array, pattern: Array, log_chance: Array, likeliest: bool = False

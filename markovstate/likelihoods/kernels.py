@@ -243,3 +243,75 @@ def forward_backward(
         for e in range(edges[n], edges[n + 1]):
             used[e] *= posterior[n, end[e]]
             posterior[n - 1, start[e]] += used[e]
+
+
+@_compiled
+def path_variance(
+    opens: Array,
+    edges: Array,
+    start: Array,
+    end: Array,
+    pattern: Array,
+    used: Array,
+    posterior: Array,
+    weight: Array,
+    columns: Array,
+    score: Array,
+    total: Array,
+) -> None:
+    """Add to `total` (C × M, C × M) the posterior covariance of each run's score, over its paths.
+
+    Only the symmetric part of the result has meaning. The looks and edges are those of
+    `forward_backward`, and each look has a `weight`. An edge's score is its pattern's `columns`
+    (C, patterns) times its `score` (M, patterns). The edges of one look have the same columns.
+    """
+    (looks, size), moves, width = posterior.shape, len(score), len(total)
+    # The mean score of the run so far, given the state at the last look and at this one.
+    past, present = np.zeros((size, width)), np.zeros((size, width))
+    leaving, arriving = np.empty((size, moves)), np.empty((size, moves))
+    square, own, row = np.empty((moves, moves)), np.empty(moves), np.empty(width)
+    for n in range(looks):
+        past, present = present, past
+        present.fill(0.0)
+        if edges[n] == edges[n + 1] or weight[n] == 0:
+            continue
+        leaving.fill(0.0)
+        arriving.fill(0.0)
+        square.fill(0.0)
+        for e in range(edges[n], edges[n + 1]):
+            if used[e] > 1e-200:
+                i, j = start[e], end[e]
+                share = used[e] / posterior[n, j]
+                for m in range(moves):
+                    own[m] = score[m, pattern[e]]
+                for m in range(moves):
+                    leaving[i, m] += used[e] * own[m]
+                    arriving[j, m] += share * own[m]
+                    for k in range(moves):
+                        square[m, k] += used[e] * own[m] * own[k]
+                for k in range(width):
+                    present[j, k] += share * past[i, k]
+        column = columns[:, pattern[edges[n]]]
+        for m in range(moves):
+            for c in range(len(column)):
+                for k in range(moves):
+                    row[c * moves + k] = column[c] * square[m, k]
+            for i in range(size):
+                value = 2 * leaving[i, m]
+                for k in range(width if value != 0 else 0):
+                    row[k] += value * past[i, k]
+            for c in range(len(column)):
+                value = weight[n] * column[c]
+                for k in range(width if value != 0 else 0):
+                    total[c * moves + m, k] += value * row[k]
+                for j in range(size):
+                    present[j, c * moves + m] += column[c] * arriving[j, m]
+        if n + 1 == looks or opens[n + 1]:
+            row.fill(0.0)
+            for j in range(size):
+                for k in range(width):
+                    row[k] += posterior[n, j] * present[j, k]
+            for c in range(width):
+                value = weight[n] * row[c]
+                for k in range(width if value != 0 else 0):
+                    total[c, k] -= value * row[k]

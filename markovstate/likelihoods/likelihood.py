@@ -13,6 +13,8 @@ from .patterns import LARGEST_LOG_RATE, Patterns
 from .recording import Recording
 from .threads import over_chunks
 
+_PLENTY = 20  # people for each parameter, whose own scores then show the information
+
 
 class Point(NamedTuple):
     theta: Array
@@ -104,6 +106,10 @@ class Likelihood:
         """A cheap stand-in for the information, which is never indefinite."""
         if not (self.patterns.unwatched or self.runs):
             return self.information(point)
+        people = np.arange(len(self.weights))
+        if self.runs and not self.recording.is_hidden and len(people) > _PLENTY * self.size:
+            scores = self.scores(point, people, np.sqrt(self.weights))
+            return scores.T @ scores
 
         def of_patterns(chunk: slice) -> Array:
             scores = self.patterns.spread(point.score[:, chunk] * np.sqrt(point.seen[chunk]), chunk)
@@ -119,31 +125,47 @@ class Likelihood:
             matrix[self.recorded, self.recorded] = point.weights.outer(seen)
         # That is the information if the states were seen. People's scores allow for their not
         # being seen, where there are enough people to say.
-        scores = self.scores(point, np.arange(len(self.weights)), np.sqrt(self.weights))
+        scores = self.scores(point, people, np.sqrt(self.weights))
         trust = 1 / (1 + 3 * self.size / max(1, int(np.count_nonzero(scores.any(axis=1)))))
         return trust * scores.T @ scores + (1 - trust) * matrix
 
     def information(self, point: Point) -> Array:
-        """Minus the Hessian: exact for watched patterns, else by differences of analytic scores."""
-        if self.runs:
-            nudge, matrix = 2e-7, np.zeros((self.size, self.size))
-            for index in np.flatnonzero(point.theta > ZERO / 2):
-                theta = point.theta.copy()
-                theta[index] += nudge
-                matrix[index] = (point.gradient - self.at(theta).gradient) / nudge
-            return (matrix + matrix.T) / 2
+        """Minus the Hessian, by differences of analytic scores where states are not watched.
 
+        For runs it is the information if their states were seen, less the variance of that score
+        (Louis 1982). That takes a difference for each move, rather than for each parameter.
+        """
+        own, matrix = self.parameters.size, np.zeros((self.size, self.size))
+        by_parameter = bool(self.runs) and own <= 2 * len(self.parameters.offset)
+        nudge, first = 2e-7, 0 if by_parameter else own
+        for index in first + np.flatnonzero(point.theta[first:] > ZERO / 2):
+            theta = point.theta.copy()
+            theta[index] += nudge
+            matrix[index] = (point.gradient - self.at(theta).gradient) / nudge
+        if not by_parameter:
+            blocks = self._if_seen(point)
+            if self.runs and point.smoothed:
+                edges = self.edge_pattern, self.patterns.columns, point.score
+                lost = self.runs.score_variance(point.smoothed, self._look_weight, *edges)
+                blocks.append(-lost.reshape(blocks[0].shape))
+            matrix[:own, :own], matrix[:own, own:] = self._gathered(blocks), matrix[own:, :own].T
+        return (matrix + matrix.T) / 2
+
+    def _if_seen(self, point: Point) -> list[Array]:
+        """Parts (C, M, C, M) of the information in the patterns, as often as each was `seen`."""
         patterns, offset = self.patterns, self.parameters.offset
         coefficients, nudge = self.parameters.coefficients(point.theta), 1e-6
-        shape = (*coefficients.shape, *coefficients.shape)
+        (width, moves), shape = coefficients.shape, (*coefficients.shape, *coefficients.shape)
 
         def of_unwatched(chunk: slice) -> Array:
-            block = np.zeros(shape)
-            for move, shift in enumerate(np.eye(len(offset)) * nudge):
-                score = patterns.unwatched_part(coefficients, offset + shift, chunk)[1]
-                change = (point.score[:, chunk] - score) * (point.seen[chunk] / nudge)
-                crossed = patterns.columns[:, chunk] @ patterns.spread(change, chunk).T
-                block[:, move] = crossed.reshape(len(crossed), *coefficients.shape)
+            change = patterns.nudged_scores(coefficients, offset, chunk, nudge)
+            change -= point.score[:, chunk]
+            change, block = change.reshape(moves**2, -1), np.empty(shape)
+            columns, weight = patterns.columns[:, chunk], point.seen[chunk] / -nudge
+            for index, column in enumerate(columns):
+                own = slice(None) if column.all() else np.flatnonzero(column)  # a period's are few
+                crossed = (columns[:, own] * (column * weight)[own]) @ change[:, own].T
+                block[index] = crossed.reshape(width, moves, moves).transpose(1, 0, 2)
             return block
 
         of_watched, watched = np.zeros(shape), slice(patterns.unwatched, None)
@@ -152,27 +174,33 @@ class Likelihood:
             of_watched[:, move, :, move] = (
                 patterns.columns[:, watched] * weight
             ) @ patterns.columns[:, watched].T
-        matrix = self._gathered([of_watched, *over_chunks(of_unwatched, patterns.unwatched)])
-        return (matrix + matrix.T) / 2
+        return [of_watched, *over_chunks(of_unwatched, patterns.unwatched)]
 
     def scores(self, point: Point, unit: Array, weights: Array) -> Array:
         """The gradient by unit, (units, parameters). `unit` and `weights` are by person."""
         from scipy.sparse import csr_array
 
-        person, pattern, share = self.person, self.pattern, np.ones(len(self.pattern))
+        person, pattern, by_spell = self.person, self.pattern, point.score.T[self.pattern]
         units, of_recording = int(unit.max()) + 1, []
         if self.runs and point.smoothed and point.weights:
-            person = np.concatenate([person, self.look_person[self.runs.look]])
-            pattern, share = self.patterns.of, np.concatenate([share, point.smoothed.used])
+            edges, look = self.runs.edges, np.flatnonzero(~self.runs.opens)
+            shape = len(edges) - 1, len(self.patterns)
+            by_look = csr_array((point.smoothed.used, self.edge_pattern, edges), shape)
+            by_spell = np.vstack([by_spell, (by_look @ point.score.T)[look]])
+            person = np.concatenate([person, self.look_person[look]])
+            pattern = np.concatenate([pattern, self.edge_pattern[edges[look]]])
             if self.recording.names:
                 by_look = point.weights.scores(self.runs.code, point.smoothed.posterior)
                 by_look *= weights[self.look_person]
                 of_recording = [sum_by(unit[self.look_person], by_look.T, units)]
-        counts = csr_array(
-            (share * weights[person], (unit[person], pattern)), (units, len(self.patterns))
-        )
-        by_column = [counts @ (point.score * column).T for column in self.patterns.columns]
-        return np.hstack([self.parameters.gather(np.stack(by_column, axis=1)), *of_recording])
+        spell = np.arange(len(person))
+        counts = csr_array((weights[person], (unit[person], spell)), (units, len(spell)))
+        weight, pattern = counts.data, pattern[counts.indices]
+        by_column = np.empty((units, len(self.patterns.columns), by_spell.shape[1]))
+        for index, column in enumerate(self.patterns.columns):
+            counts.data = weight * column[pattern]
+            by_column[:, index] = counts @ by_spell
+        return np.hstack([self.parameters.gather(by_column), *of_recording])
 
     def _gathered(self, blocks: list[Array]) -> Array:
         """A sum of matrices over the coefficients, as one over the parameters."""

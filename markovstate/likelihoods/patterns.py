@@ -56,7 +56,7 @@ class Patterns:
         log_chance, score = np.empty(len(self)), np.empty((len(offset), len(self)))
 
         def fill(chunk: slice) -> None:
-            log_chance[chunk], score[:, chunk] = self.unwatched_part(coefficients, offset, chunk)
+            log_chance[chunk], score[:, chunk] = self._unwatched(coefficients, offset, chunk)
 
         over_chunks(fill, self.unwatched)
         if self.unwatched < len(self):
@@ -67,12 +67,23 @@ class Patterns:
             score[:, watched] = self.events - expected
         return log_chance, score
 
-    def unwatched_part(
-        self, coefficients: Array, offset: Array, chunk: slice
-    ) -> tuple[Array, Array]:
+    def _unwatched(self, coefficients: Array, offset: Array, chunk: slice) -> tuple[Array, Array]:
         rates = np.exp(self._log_rates(coefficients, offset, chunk))
         ends = self.span[chunk], self.start[chunk], self.end[chunk], self.enters[chunk]
         return log_chances(self.graph, rates, *ends)
+
+    def nudged_scores(
+        self, coefficients: Array, offset: Array, chunk: slice, nudge: float
+    ) -> Array:
+        """(M, M, n): the scores of unwatched patterns, with each log rate raised in turn."""
+        rates = np.exp(self._log_rates(coefficients, offset, chunk))
+        ends = self.span[chunk], self.start[chunk], self.end[chunk], self.enters[chunk]
+        scores = np.empty((len(rates), *rates.shape))
+        for move, rate in enumerate(rates.copy()):
+            rates[move] = rate * np.exp(nudge)
+            scores[move] = log_chances(self.graph, rates, *ends)[1]
+            rates[move] = rate
+        return scores
 
     def _log_rates(self, coefficients: Array, offset: Array, chunk: slice) -> Array:
         log_rates = np.dot(coefficients.T, self.columns[:, chunk])

@@ -57,6 +57,7 @@ class Assembler:
             lost = runs.dead_end(self.recording.guess())
             if lost:
                 self._refuse(*lost)
+            runs.prune()
             look_person = person[in_runs][np.cumsum(~runs.opens) - ~runs.opens]
             spell = np.concatenate([spell, in_runs[runs.spell]])
             start, end = np.concatenate([start, runs.start]), np.concatenate([end, runs.end])

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 import markovstate as ms
 from markovstate.likelihoods.panel import Graph, log_chances
 from markovstate.preparation.design import prepare
-from markovstate.preparation.specification import Specification
+from markovstate.preparation.specification import Hidden, Specification
 
 MOVES = [
     f"{a}->{b}"
@@ -82,6 +82,20 @@ def test_random_structures_match_scipy_and_finite_differences(moves, seed, is_ex
     np.testing.assert_allclose(
         likelihood.scores(point, people, likelihood.weights).sum(axis=0), point.gradient, atol=1e-8
     )
+
+
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_the_information_of_weighted_runs_is_the_slope_of_the_gradient(is_hidden):
+    table = panel(40).assign(w=lambda t: t["id"] % 3)
+    table["state"] = table["state"].mask((table.index % 5 == 2) & (table["state"] != "3"), "9")
+    data = ms.read_panel(table, exact=[3], uncertain={9: [1, 2]})
+    hidden = Hidden(misread=["1<->2"]) if is_hidden else None
+    options = {"covariates": "x", "breaks": [1, 1.3, 3], "equal": {"x": ["1<->2"]}, "weights": "w"}
+    asked = Specification(transitions=list(ILLNESS), hidden=hidden, **options)
+    likelihood = prepare(data, asked).groups[0].likelihood
+    theta = np.random.default_rng(0).normal(-1, 0.4, likelihood.size)
+    hessian = differences(lambda t: likelihood.at(t).gradient, theta)
+    np.testing.assert_allclose(likelihood.information(likelihood.at(theta)), -hessian, atol=1e-4)
 
 
 @pytest.mark.parametrize(
