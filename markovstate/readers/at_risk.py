@@ -49,7 +49,7 @@ def one_row_a_stay(
 
 
 def _status_column(table: Table) -> str | None:
-    ranks = [(table.options.vocabulary.rank("event", h), h) for h in table.unused()]
+    ranks = [(table.options.vocabulary.rank("event", h), h) for h in table.suspects()]
     fitting = sorted(pair for pair in ranks if pair[0] is not None)
     return next((heading for _, heading in fitting if are_marks(table, heading)), None)
 

@@ -201,7 +201,7 @@ def _happened(table: Table, event: _Event, times: Array) -> Array:
 
 def _offer_limits(table: Table) -> None:
     for role, others in {"start": ("start", "entry"), "stop": ("stop", "exit")}.items():
-        for heading in table.unused() if role not in table.roles else ():
+        for heading in table.suspects() if role not in table.roles else ():
             if any(table.options.vocabulary.rank(other, heading) is not None for other in others):
                 text = f"{quoted(heading)} is a covariate. If it bounds follow-up, give {role}=."
                 table.notes.append(Note(text))

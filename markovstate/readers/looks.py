@@ -139,7 +139,7 @@ def _recognised(table: Table) -> tuple[str, dict[str, float]]:
     """The unit, and the time of each heading."""
     for role in ("look", "time", "state"):
         table.roles.pop(role, None)
-    families = look_families(table.unused(), table.options.vocabulary)
+    families = look_families(table.suspects(), table.options.vocabulary)
     bare = {key: family for key, family in families.items() if key[0] in ("", "state", "status")}
     (_, unit), found = next(iter((bare or families).items()))
     if len(bare or families) > 1 or len(set(found.values())) < len(found):
@@ -158,7 +158,7 @@ def _recognised(table: Table) -> tuple[str, dict[str, float]]:
 def _refuse_other_looks(table: Table, labels: tuple[str, ...]) -> None:
     """Such as "baseline", or "M6" after "D28"."""
     states = {name.casefold() for name in labels}
-    for heading in table.unused():
+    for heading in table.suspects():
         words, values = words_of(heading), table.cleaned(heading).values
         is_look = _BASELINES & set(words) or any(word.isdigit() for word in words)
         is_bare = len([word for word in words if not word.isdigit()]) == 1

@@ -170,7 +170,7 @@ def _settle_roles(table: Table) -> None:
         if "start" in roles:
             table.uses[roles.pop("duration")] = (False, "the start and the stop give the length")
         elif "stop" not in table.named:
-            table.uses[roles.pop("stop")] = (False, "the duration gives the length")
+            del roles["stop"]
 
 
 def _settle_bare_time(table: Table, person: Array) -> None:

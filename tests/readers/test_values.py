@@ -59,6 +59,7 @@ def ticks(**headings):
         {"result": RESULT.where(EVEN), "pcr_result": RESULT},
         {"result": RESULT, "RDT": EVEN.map({True: "√"}), "Mikroskop": EVEN.map({False: "√"})},
         {"result": RESULT, "HIV result": "positive", "previous species": "Pv", "rdt_done": 1},
+        {"result": RESULT, "shift": "PM", "Dose PO": EVEN * 1, "PK": CLEAN.index, "diet": "mixed"},
         {"Parasite density": density(POSITIVE), "species": RESULT.where(POSITIVE)},
         {"Pf": density(RESULT.isin(["Pf", "Mix"])), "Pv": density(RESULT.isin(["Pv", "Mix"]))},
         ticks(Pf="falciparum_detected", Pv="Pv"),
@@ -85,6 +86,16 @@ def test_a_column_that_may_hold_results_stops_the_reading(columns):
     table = CLEAN.drop(columns="result").assign(**columns)
     with pytest.raises(ms.DataError, match=r'"(Lab B|falciparum confirmed twice)".*result='):
         ms.read_visits(table)
+
+
+def test_a_species_under_a_strange_heading():
+    rest = CLEAN.drop(columns="result")
+    assert stays(rest.assign(result=SIGNS, organism=RESULT.where(POSITIVE))) == WANTED
+    table = rest.assign(**ticks(Pf="sp1", Pv="Pv"))
+    with pytest.raises(ms.DataError, match='"sp1".*may be a tick for a species'):
+        ms.read_visits(table)
+    assert stays(table, vocabulary={"sp1": "Pf"}) == WANTED
+    assert stays(table, vocabulary={"sp1": "covariate"}) == stays(table.drop(columns="sp1"))
 
 
 def test_naming_the_results_settles_it():
@@ -159,6 +170,11 @@ def test_months_are_refused_as_months(months):
             read(CLEAN.assign(date=months))
 
 
+def test_a_number_with_both_marks_is_no_date():
+    table = pd.DataFrame({"id": 1, "time": ["2,5", "1.600,25"], "state": [1, 2]})
+    assert ms.read_panel(table, decimal=",").to_frame()["time"].tolist() == [2.5, 1600.25]
+
+
 def test_large_plain_times_stay_numbers():
     for times in ([2001, 2002, 2003], [100_000, 110_000, 120_000], [2001.5, 2002.25, 2003.1]):
         table = pd.DataFrame({"id": 1, "time": times, "state": [1, 2, 1]})
@@ -197,7 +213,7 @@ def test_rounded_ids_are_refused(rounded):
         ms.read_visits(CLEAN.assign(id=rounded))
 
 
-@pytest.mark.parametrize("mark", ["sda", '"', "Idem", "〃", "-do-"])
+@pytest.mark.parametrize("mark", ["sda", '"', "Idem", "〃", "-do-", "S.D.A."])
 @pytest.mark.parametrize("role", ["id", "age"])
 def test_ditto_marks(mark, role):
     table = CLEAN.assign(**{role: CLEAN[role].mask(LATER, mark)})

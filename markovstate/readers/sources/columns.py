@@ -12,7 +12,9 @@ import pandas as pd
 
 from ...arrays import Array
 
-_INVISIBLE = dict.fromkeys([0xAD, 0xFEFF, 0x2060, *range(0x200B, 0x2010), *range(0x202A, 0x202F)])
+_INVISIBLE = dict.fromkeys(
+    [0xAD, 0xFE0F, 0xFEFF, 0x2060, *range(0x200B, 0x2010), *range(0x202A, 0x202F)]
+)
 
 _PLAIN = bytes(range(32, 127)) + b"\n"
 # A control character could drive a terminal, so it becomes its visible symbol.
@@ -25,6 +27,8 @@ def tidy(cell: Any) -> Any:
         return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
+    if "\x1b" in cell:
+        cell = re.sub(r"\x1b\[[\d;]*m", "", cell)  # colours, pasted from a terminal
     cell = " ".join(cell.split())
     return (cell if cell.isprintable() else cell.translate(_CONTROLS)) or None
 

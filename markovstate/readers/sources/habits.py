@@ -82,23 +82,24 @@ def _read_errors(table: Table, vital: set[str]) -> None:
 def _read_dittos(table: Table) -> None:
     vocabulary = table.options.vocabulary
     roles = {heading: role for role, heading in table.roles.items()}
-    every, same_person = vocabulary.ditto | vocabulary.ditto_words, np.zeros(len(table.kept), bool)
+    same_person = np.zeros(len(table.kept), dtype=bool)
     for heading in sorted(table.columns, key=lambda heading: roles.get(heading) != "id"):
         column, role = table.columns[heading], roles.get(heading)
-        if not column.may_begin(f"{word}\n" for word in every):
+        marks, words = column.matching(vocabulary.ditto), column.matching(vocabulary.ditto_words)
+        if not ((marks | words) & table.kept).any():
             continue
-        marks = column.where(lambda text: text.casefold() in vocabulary.ditto)
-        words = column.where(lambda text: text.casefold() in vocabulary.ditto_words)
         if role == "id":
             are_initials = column.where(lambda text: len(text) <= 4 and text.isalpha())
             others = table.kept & ~words & ~marks
             same_person = marks = marks | (words & (are_initials[others].sum() < others.sum() / 2))
-        elif role in (None, "state", "from_state", "to_state", "event", "look"):
+        elif role in (None, "state", "from_state", "to_state", "event", "look") or role.startswith(
+            "look"
+        ):
             # "Same" may be a category, unless it stands only beside a ditto mark for the id.
             marks |= words & bool(same_person[words].all())
         else:
             marks |= words
-        marks &= table.kept
+        marks = marks & table.kept
         filled = _from_above(table, column, marks)
         if role in _VITAL:
             table.unreadable(heading, marks & filled.blank, "a value, but a ditto mark under none")

@@ -1,12 +1,13 @@
 """Finding a grid's headings, which may stand on up to three rows."""
 
 import re
+from string import ascii_lowercase
 from typing import NamedTuple
 
 from ...errors import DataError, quoted
 from ...labels import label
 from .grids import Grid
-from .laboratory import topic_of
+from .laboratory import finding, topic_of
 from .roles import Wanted
 from .text import HEAD_ROWS
 from .vocabulary import Vocabulary, word_key
@@ -42,7 +43,7 @@ def header_of(grid: Grid, wanted: Wanted) -> Header:
             named = option.named
             score = wanted.score(named)
             is_whole = score > 0 and wanted.lacking(named) is None
-            return is_whole, score, min(len(named), 2), _tiers(rows, option, wanted)
+            return is_whole, _tiers(rows, option, wanted), score, min(len(named), 2)
 
         header = max(options, key=merit, default=Header([], 0, 0))
     end = header.end
@@ -68,7 +69,7 @@ def _tiers(rows: list[list[str]], header: Header, wanted: Wanted) -> int:
         and any(cell and not above for cell, above in zip(row, upper, strict=True))
         for row in lower
     ]
-    return len(lower) if all(divides) else -1
+    return len(lower) if all(divides) else 0
 
 
 def _stacked(block: list[list[str]], wanted: Wanted) -> list[str]:
@@ -86,7 +87,7 @@ def _stacked(block: list[list[str]], wanted: Wanted) -> list[str]:
             for text in (texts[:-1] if is_shared else texts)
             if wanted.score([text]) or topic_of(text, wanted.vocabulary)
         )
-        if len(tiers) > 1 and wanted.vocabulary.result(tiers[-1]) and not is_shared:
+        if len(tiers) > 1 and finding(tiers[-1], wanted.vocabulary) and not is_shared:
             known = (text for text in [tiers[-1]] if topic_of(text, wanted.vocabulary))
         is_part = word_key(tiers[-1]) in wanted.vocabulary.date_parts and len(tiers[-1]) > 1
         own = texts[0] if is_shared or is_part else next(filter(None, cells), "")
@@ -106,6 +107,8 @@ def _is_numbering(row: list[str], below: list[list[str]], wanted: Wanted) -> boo
     """A row that numbers the columns. A spreadsheet turns "(1)" into -1."""
     cells = [cell for cell in row if cell]
     bare = [re.sub(r"^[-(\[]|[)\].]$", "", cell) for cell in cells]
+    if len(cells) > 3 and "".join(bare).casefold() == ascii_lowercase[: len(cells)]:
+        return True
     if len(cells) < 3 or bare != [str(number + 1) for number in range(len(cells))]:
         return False
     # A stay from state 1 to state 2 may well last 3, but only among other rows of numbers.

@@ -8,6 +8,7 @@ from .vocabulary import NEGATIVE, POSITIVE, Vocabulary, plain, without_joiners, 
 
 _GRADE = r"[1-6] ?\+|\++ ?[1-6](?![\d.,])|\+ ?/ ?2|\+(?:ve)?"
 _AMOUNT = r"\d+(?:[.,' ]\d+)*"
+_STEMS = {"falci": "Pf", "falsip": "Pf", "pfal": "Pf", "vivax": "Pv", "pviv": "Pv", "knowles": "Pk"}
 _MINUS = r"\( ?- ?\)|-ve\b|-$"
 _SHORT_SPECIES = r"\bp[. ]+([fvmok])\b"
 
@@ -101,6 +102,10 @@ def is_elsewhere(heading: str, vocabulary: Vocabulary) -> bool:
 
 def topic_of(heading: str, vocabulary: Vocabulary) -> Topic | None:
     """None for a heading with no word of a malaria test."""
+    if heading in ("(-)", "(+)") or (
+        is_explicit(heading, vocabulary) and finding(heading, vocabulary) == NEGATIVE
+    ):
+        return Topic(finding(heading, vocabulary), False, True)
     text = re.sub(r"\( ?0 ?/ ?1 ?\)|\( ?1 ?/ ?0 ?\)|(?i:mm3)", "", heading)
     words = without_joiners(re.sub(_SHORT_SPECIES, r"p\1", " ".join(words_of(text))).split())
     species = {name for w in words if (name := _species(w, vocabulary)) in SPECIES[:-1]}
@@ -110,6 +115,7 @@ def topic_of(heading: str, vocabulary: Vocabulary) -> Topic | None:
         for word in words
         if _species(word, vocabulary) not in species and not _sign(word, vocabulary)
     }
+    species |= {name for stem, name in _STEMS.items() if stem in "".join(words)}
     is_test = species or signs or kinds & {"tests", "parasites", "densities"}
     if not is_test or is_elsewhere(heading, vocabulary):
         return None

@@ -34,6 +34,7 @@ class Wanted:
         if self.names[role] is not None:
             found = find_heading(tidy(str(self.names[role])), headings)
             return [found] if found else []
+        headings = vocabulary.open_to_roles(headings)
         if role in SPECIES_FLAGS:
             return [heading for heading in headings if vocabulary.result(heading) == role]
         if role == "look":

@@ -62,6 +62,10 @@ class Table:
         """The headings that nothing has claimed."""
         return [h for h in self.columns if h not in self.roles.values() and h not in self.uses]
 
+    def suspects(self) -> list[str]:
+        """The unused headings that might yet play a role."""
+        return self.options.vocabulary.open_to_roles(self.unused())
+
     def note(self, what: str, rows: Array, *, loud: bool = False) -> None:
         self.notes += self.places.note(what, np.flatnonzero(rows & self.kept), loud=loud)
 

@@ -4,7 +4,7 @@ import re
 import tomllib
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 from ...errors import ModelError, unknown
 from ...labels import SPECIES, label
 
-NEGATIVE, POSITIVE, MISSING = "negative", "positive", "missing"
+NEGATIVE, POSITIVE, MISSING, COVARIATE = "negative", "positive", "missing", "covariate"
 # The little words of "Data do exame" and "Date de l'examen".
 _JOINERS = {"de", "do", "da", "del", "du", "des", "d", "l", "la", "em", "en", "of"}
 
@@ -53,6 +53,12 @@ def _heading_keys(heading: str) -> tuple[str, ...]:
     short = re.sub(r"^(n|nr|nro|num)$", "no", bare[0]) if len(bare) > 1 else ""
     loose = short + "".join(without_joiners(bare[1:])) if short else ""
     return "".join(words_of(heading)), "".join(bare), loose
+
+
+def _loosely(words: list[str]) -> str:
+    """A pattern for any of some words, in any case, and dotted as "s.d.a." or dashed as "-do-"."""
+    spelt = ["[./ ]?".join(map(re.escape, word.replace(" ", ""))) for word in words]
+    return f"(?i:[- ]*+(?:{'|'.join(spelt)})[-. ]*+)"
 
 
 @cache
@@ -102,11 +108,12 @@ class Vocabulary:
         self.elsewhere = tuple(words["laboratory"]["elsewhere"])
         self.missing, self.dashes = set(words["missing"]), set(words["dashes"])
         self.totals, self.no_id = tuple(words["totals"]), set(words["no_id"])
-        self.ditto, self.ditto_words = set(words["ditto"]), set(words["ditto_words"])
+        self.ditto, self.ditto_words = _loosely(words["ditto"]), _loosely(words["ditto_words"])
         self.censored, self.perhaps_censored, self.no_result = (
             set(map(word_key, words[name]))
             for name in ("censored", "perhaps_censored", "no_result")
         )
+        self._covariates: set[str] = set()
         self._months: dict[str, int] = {}
         if not isinstance(additions, Mapping | None):
             raise ModelError('vocabulary= maps words to meanings, as in {"sehat": "negative"}.')
@@ -121,6 +128,8 @@ class Vocabulary:
             self.no_result.discard(word_key(word))
         elif meaning == MISSING:
             self.missing.add(word.casefold())
+        elif meaning == COVARIATE:
+            self._covariates.add(word_key(word))
         elif meaning in self.headings:
             self.prefer(meaning, word)
         elif meaning in self.age_units.values():
@@ -128,7 +137,13 @@ class Vocabulary:
         elif month := self.month(word_key(meaning)):
             self._months[word_key(word)] = month
         else:
-            known = [*results.values(), MISSING, *self.headings, *_built_in()["age_units"]]
+            known = [
+                *results.values(),
+                MISSING,
+                COVARIATE,
+                *self.headings,
+                *_built_in()["age_units"],
+            ]
             raise ModelError(unknown("meaning", meaning, known))
 
     def prefer(self, role: str, heading: str) -> None:
@@ -139,6 +154,10 @@ class Vocabulary:
         """How well a heading fits a role; the lowest is best. A hint in brackets is ignored."""
         ranks = self.headings.get(role, {})
         return next((ranks[key] for key in _heading_keys(heading) if key and key in ranks), None)
+
+    def open_to_roles(self, headings: Iterable[str]) -> list[str]:
+        """Without those that the user has called covariates."""
+        return [h for h in headings if not self._covariates or word_key(h) not in self._covariates]
 
     def month(self, word: str) -> int:
         """A month's number, or 0."""

@@ -68,7 +68,7 @@ def _siblings(table: Table) -> list[str]:
     vocabulary = table.options.vocabulary
     return [
         heading
-        for heading in ([] if "age" in table.named else table.unused())
+        for heading in ([] if "age" in table.named else table.suspects())
         if vocabulary.rank("age", heading) is not None or is_age_by_sex(heading, vocabulary)
     ]
 

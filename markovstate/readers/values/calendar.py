@@ -91,7 +91,7 @@ def _from_text(text: str, vocabulary: Vocabulary, last_year: int) -> float | Wri
 
 def is_date(cell: object, vocabulary: Vocabulary) -> bool:
     """Whether a cell is a date that could not be a plain number."""
-    if not math.isnan(number(cell)):
+    if not math.isnan(number(cell)) or not math.isnan(number(cell, ",")):
         return False
     date = parse_date(cell, vocabulary)
     return isinstance(date, Written) or not math.isnan(date)

@@ -26,7 +26,7 @@ def refuse_rivals(table: Table, *roles: str) -> None:
         others = [r for r in ("date", "time", "result", "state", "from_state") if r != role]
         for other in table.roles.keys() & others:  # a row that lacks more is lost anyway
             gaps &= ~table.columns[table.roles[other]].blank
-        for heading in table.unused() if gaps.any() else ():
+        for heading in table.suspects() if gaps.any() else ():
             rival = table.cleaned(heading)
             fills = gaps & ~rival.blank
             is_instead = fills.sum() > max(0.8 * (table.kept & ~rival.blank).sum(), 1)
@@ -98,6 +98,9 @@ def doubt_ages(table: Table, rows: Array, person: Array, day: Array, ages: Array
 
 
 def doubt_states(table: Table, labels: tuple[str, ...]) -> None:
+    if len({name.rstrip(".,;:") for name in labels}) < len(labels):
+        text = "Some states differ only by a final dot or comma, and are kept apart: check them."
+        table.notes.append(caution(text))
     if len(labels) > _MOST_STATES:
         roles = [role for role in ("state", "from_state", "to_state") if role in table.roles]
         options = " and ".join(f"{role}=" for role in roles) or "looks="

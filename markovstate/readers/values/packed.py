@@ -35,7 +35,7 @@ def join_parts(table: Table, role: str) -> None:
     if role != "birth" and all(part in table.roles for part in PARTS):
         triple = [heading, *(table.roles.pop(part) for part in PARTS)]
     else:
-        found = date_triples([heading, *table.unused()], vocabulary)
+        found = date_triples([heading, *table.suspects()], vocabulary)
         own = [each for each in found["birth" if role == "birth" else "date"] if heading in each]
         if not own or (role == "time" and role in table.named):
             return

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import listing, quoted
 from ...labels import SPECIES, label
+from ...notes import Note
 from ..sources.columns import Column
 from ..sources.laboratory import Topic, finding, is_elsewhere, is_explicit, topic_of
 from ..sources.roles import SPECIES_FLAGS
@@ -18,10 +19,12 @@ from .numbers import number
 CLEAR, NO_RESULT, _UNREAD = -1, -2, -3
 MIX, UNKNOWN = SPECIES.index("Mix"), SPECIES.index("unknown")
 _CODES = {NEGATIVE: CLEAR, POSITIVE: UNKNOWN, None: _UNREAD} | {s: i for i, s in enumerate(SPECIES)}
+_COMMON = [SPECIES.index("Pf"), SPECIES.index("Pv")]
 _TICKS = ("x", "v", "y")
 # Brazil's malaria programme writes a species by its initial, and G for gametocytes.
 _INITIALS = {"f": "Pf", "fg": "Pf", "f+fg": "Pf", "v": "Pv", "m": "Pm", "ov": "Po"}
 _INITIALS |= dict.fromkeys(["f+v", "v+fg", "f+m", "f+v+fg"], "Mix") | {"n": NEGATIVE}
+_A_TEST = (True, "a test result")
 _MOST_WORDS = 300  # in a column of results whose heading does not say that it is one
 
 
@@ -130,15 +133,24 @@ def _with_other_tests(table: Table, result: Array, species: Array) -> Array:
     vocabulary, doubtful, tests = table.options.vocabulary, [], []
     first = _merged(result, species)
     is_alone = (first == NO_RESULT).all()
-    for heading in table.unused():
+    for heading in table.suspects():
         topic, column = topic_of(heading, vocabulary), table.columns[heading]
         if any(vocabulary.rank(role, heading) is not None for role in ("result", "species")):
             topic = topic or Topic(None, False, True)
         if not topic and (is_elsewhere(heading, vocabulary) or len(column.values) > _MOST_WORDS):
             continue
         test = _test(table, heading, ticks=True)
+        if not is_alone and _is_something_else(table, test, topic, first):
+            continue
         is_read = topic and topic.is_sure and (test.codes == _UNREAD).mean() < 0.2
-        if topic and is_read and (is_alone or _is_a_test(table, test, topic, first)):
+        if (
+            topic
+            and is_read
+            and (
+                is_alone
+                or _is_a_test(table, test, topic, result if "result" in table.roles else first)
+            )
+        ):
             tests.append((test, topic))
         else:
             doubtful.append((test, topic))
@@ -151,16 +163,31 @@ def _with_other_tests(table: Table, result: Array, species: Array) -> Array:
         if topic.mark == NEGATIVE:
             _refuse_both_ticks(table, test, codes, [first, *found])
         result = _merged(result, codes)
-        table.uses[test.heading] = (True, "a test result")
+        if not (topic.is_density and "result" in table.roles and adds.mean() < 0.1):
+            table.uses[test.heading] = _A_TEST  # a density that fills a few gaps stays a covariate
         if not is_alone:
-            overrules = adds & (first == CLEAR)
+            overrules = adds & (first == CLEAR) & ("result" in table.roles)
             what = f"{quoted(test.heading)} is read as a test too, and"
             choice = "(name the columns to read with result=)"
             table.note(f"{what} adds to the result {choice}", adds & ~overrules)
             table.note(f"{what} outranks a negative result {choice}", overrules, loud=True)
     for test, topic in doubtful:
+        result = _with_species(table, test, result, species)
+        if topic is None or topic.mark is None:
+            _doubt_neighbour(table, test, _merged(result, species))
         _refuse_unread_test(table, test, topic, _merged(result, species))
+    if rivals := [h for h in table.suspects() if vocabulary.rank("result", h) is not None]:
+        text = f"No result is taken from {listing(map(quoted, rivals))}. Choose with result=."
+        table.notes.append(Note(text))
     return result
+
+
+def _is_something_else(table: Table, test: _Test, topic: Topic | None, first: Array) -> bool:
+    """A heading such as "PO" means other things too, and few negatives hide a rare species."""
+    beside = test.codes[table.kept & (first == CLEAR)]
+    if not topic or not (topic.mark in SPECIES_FLAGS or topic.is_density) or len(beside) < 10:
+        return False
+    return bool((beside >= 0).mean() > (0.2 if topic.mark in ("Pm", "Po", "Pk") else 0.9))
 
 
 def _is_a_test(table: Table, test: _Test, topic: Topic, first: Array) -> bool:
@@ -202,7 +229,9 @@ def _refuse_unread_test(table: Table, test: _Test, topic: Topic | None, result: 
     elif is_instead and (topic or explicit.any() or _are_stray_ticks(table, test, fills)):
         rows = fills
     else:
-        is_malaria = topic or _is_named(codes[explicit]).any() or _agrees(table, codes, result)
+        is_malaria = (
+            topic or np.isin(codes[explicit], _COMMON).any() or _agrees(table, codes, result)
+        )
         rows = (fills | overrules) & explicit & bool(is_malaria)
     advice = (
         "Name all the columns of results with result=, in a list if there are several. A column of "
@@ -210,6 +239,44 @@ def _refuse_unread_test(table: Table, test: _Test, topic: Topic | None, result: 
     )
     problem = "looks like a test result, on a row that is otherwise negative or has none"
     table.refuse(test.heading, rows, problem, advice)
+
+
+def _with_species(table: Table, test: _Test, result: Array, species: Array) -> Array:
+    """A column that names a species beside just the positives is the species, by any heading."""
+    named, known = _is_named(test.codes) & table.kept, _merged(result, species)
+    fits = named & (known == UNKNOWN)
+    is_clean = (test.codes[table.kept] == _UNREAD).sum() <= fits.sum() / 10
+    if (
+        fits.sum() < 0.9 * named.sum()
+        or not np.isin(test.codes[fits], _COMMON).any()
+        or not is_clean
+    ):
+        return result
+    table.note(f"The species is read from {quoted(test.heading)} (choose with species=)", fits)
+    return np.where(fits, test.codes, result)
+
+
+def _doubt_neighbour(table: Table, test: _Test, result: Array) -> None:
+    """Among columns of ticks for species, one with a strange heading may be another species."""
+    headings, flags = list(table.columns), table.roles.keys() & set(SPECIES_FLAGS)
+    at = headings.index(test.heading)
+    is_beside = any(abs(headings.index(table.roles[flag]) - at) == 1 for flag in flags)
+    codes, ill = test.codes[table.kept], result[table.kept] >= 0
+    if "result" in table.roles or not is_beside or ill.all() or (codes == _UNREAD).any():
+        return
+    rows = (test.codes >= 0) & (result < 0)
+    heading = quoted(test.heading)
+    advice = (
+        f'Say which with vocabulary={{{heading}: "Pf"}} or vocabulary={{{heading}: "covariate"}}'
+    )
+    # Fever and the like are commoner among positives, and a second species is rarer.
+    if ill.any() and (codes[ill] >= 0).mean() >= (codes[~ill] >= 0).mean():
+        return
+    if "Pf" not in flags:
+        problem = "may be a tick for a species or a covariate, on a row that is otherwise negative"
+        table.refuse(test.heading, rows, problem, f"{advice}.")
+    what = f"{heading} is read as a covariate, though it may be another species. {advice}"
+    table.note(what, rows, loud="Pv" not in flags)
 
 
 def _are_stray_ticks(table: Table, test: _Test, fills: Array) -> bool:
@@ -227,7 +294,7 @@ def _combined(table: Table, result: Array, species: Array) -> Array:
     both = (result != NO_RESULT) & (species != NO_RESULT)
     vague = (np.minimum(result, species) >= 0) & (np.maximum(result, species) == UNKNOWN)
     clash = both & ~vague & (result != species)
-    if any(use == "a test result" for _, use in table.uses.values()):
+    if _A_TEST in table.uses.values():
         clash &= result == CLEAR  # several tests may well differ
     table.unreadable(table.roles["result"], clash, "in keeping with the species on its row")
     return _merged(result, species)
@@ -236,7 +303,7 @@ def _combined(table: Table, result: Array, species: Array) -> Array:
 def _read_blanks(table: Table, result: Array) -> None:
     """Where only positives are ticked, a row with no tick may be negative or untested."""
     read = [h for role, h in table.roles.items() if role in (*SPECIES_FLAGS, "result", "species")]
-    read += [heading for heading, (_, use) in table.uses.items() if use == "a test result"]
+    read += [heading for heading, use in table.uses.items() if use == _A_TEST]
     empty = np.logical_and.reduce([table.kept, *(table.columns[h].blank for h in read)])
     if table.options.vocabulary.results.get("") == NEGATIVE:
         table.note("An empty result is read as negative", empty)
