@@ -1,17 +1,16 @@
 """Interventions, as changes to a model's intensities."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from operator import truediv
+from statistics import NormalDist
 
-import numpy as np
-
-from .arrays import Array
-from .errors import ModelError, amount, one_of, unknown
+from .errors import ModelError, amount, one_of
 from .hints import State
-from .labels import APARASITAEMIC, CONFIRMED, Move, as_list, is_part, label, parse_moves
+from .labels import APARASITAEMIC, CONFIRMED, Move, as_list, label, parse_moves
 
-__all__ = ["Control", "adherence", "irs", "itn", "prevention", "scale", "set_to"]
+__all__ = ["Control", "adherence", "irs", "itn", "prevention", "radical_cure", "scale", "set_to"]
 
 # Table 3 of Lusiyana and Ahdika (2022): prevalence with the control, and without it.
 ITN_PREVALENCE = {30: (0.85, 0.9), 40: (0.8, 1.1), 50: (0.7, 0.9), 60: (0.65, 0.9), 70: (0.65, 1.2)}
@@ -24,16 +23,39 @@ IRS_SOURCE = (
     "κ for spraying is borrowed from Namuganga et al. (2021), in Uganda, and compares with the "
     "rebound after spraying stopped."
 )
+# Hazard ratios for a vivax recurrence, their 95% limits, and where each was measured.
+RADICAL_CURE = {
+    "supervised": (
+        0.63,
+        (0.42, 0.94),
+        "supervised against unsupervised primaquine, from a "
+        "cluster-randomised trial in Papua (Poespoprodjo et al. 2022)",
+    ),
+    "unsupervised": (
+        0.90,
+        (0.86, 0.95),
+        "unsupervised primaquine against none, from hospital "
+        "records in Timika (Douglas et al. 2017)",
+    ),
+    "full_course": (
+        0.15,
+        (0.10, 0.21),
+        "a full course of primaquine against none, from a "
+        "meta-analysis of trials (Commons et al. 2020)",
+    ),
+}
 
 
 @dataclass(frozen=True)
-class _Change:
-    """New intensity = factor × old + value, on the moves from `source` to `target`."""
+class Change:
+    """The moves from `source` to `target` are multiplied by `factor`, or at 0 set to `value`."""
 
     source: str | None  # None: every state outside the target
     target: str
     factor: float
     value: float = 0.0
+    error: float = 0.0  # the standard error of the log of the factor
+    after_vivax: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,12 +70,15 @@ class Control:
         The factor on new infections, for a preventive control.
     source : str
         Where a borrowed κ comes from.
+    limits : tuple of float or None
+        The 95% limits of κ. The limits of a fit's answers include them.
     """
 
     name: str
-    _changes: tuple[_Change, ...]
+    _changes: tuple[Change, ...]
     kappa: float | None = None
     source: str = ""
+    limits: tuple[float, float] | None = None
 
     def __repr__(self) -> str:
         kappa = "" if self.kappa is None else f", κ = {self.kappa:.5g}"
@@ -67,6 +92,7 @@ def prevention(
     kappa: float,
     recovery: bool = True,
     *,
+    limits: tuple[float, float] | None = None,
     confirmed: State = CONFIRMED,
     cured: State = APARASITAEMIC,
 ) -> Control:
@@ -78,6 +104,8 @@ def prevention(
         Risk with the control, over risk without it.
     recovery : bool
         Also divide the intensities from a confirmed state to `cured` by κ, as the study does.
+    limits : pair of float, optional
+        The 95% limits of κ, which the limits of a fit's answers then include.
     confirmed, cured : str
         The states meant, where they are not called C and A. A split state's parts all count.
 
@@ -88,10 +116,50 @@ def prevention(
     kappa = amount("kappa", kappa, zero=True)
     if recovery and kappa == 0:
         raise ModelError("Recovery cannot be divided by a kappa of 0. Give recovery=False.")
-    changes = [_Change(None, label(confirmed), kappa)]
+    limits = None if limits is None else _checked_limits(kappa, limits)
+    changes = [Change(None, label(confirmed), kappa, error=_error(limits))]
     if recovery:
-        changes.append(_Change(label(confirmed), label(cured), 1 / kappa))
-    return Control(f"prevention {kappa:.3g}", tuple(changes), kappa)
+        changes.append(Change(label(confirmed), label(cured), 1 / kappa, error=-_error(limits)))
+    return Control(f"prevention {kappa:.3g}", tuple(changes), kappa, limits=limits)
+
+
+def radical_cure(regimen: str, *, confirmed: State = CONFIRMED) -> Control:
+    """Primaquine: multiply the hazard of a new episode after vivax or a mixed infection.
+
+    The fit needs `previous_species` in `split`, `by` or its formula. Where the confirmed state is
+    split by species, only moves into vivax are multiplied.
+
+    Parameters
+    ----------
+    regimen : {"supervised", "unsupervised", "full_course"}
+        The first is against unsupervised primaquine, and the others against none.
+    confirmed : str
+        As for `prevention`.
+
+    Returns
+    -------
+    Control
+        With the published limits of its effect.
+    """
+    one_of("regimen", regimen, RADICAL_CURE)
+    ratio, limits, origin = RADICAL_CURE[regimen]
+    change = Change(None, label(confirmed), ratio, error=_error(limits), after_vivax=True)
+    source = (
+        f"The hazard ratio of {ratio:.2f} ({limits[0]:.2f} to {limits[1]:.2f}) is borrowed: it is "
+        f"that of {origin}."
+    )
+    return Control(f"radical cure {regimen.replace('_', ' ')}", (change,), ratio, source, limits)
+
+
+def _checked_limits(kappa: float, limits: object) -> tuple[float, float]:
+    ends = [amount("Each limit of kappa", end) for end in as_list(limits)]
+    if len(ends) != 2 or not ends[0] <= kappa <= ends[1]:
+        raise ModelError(f"limits= takes a number below kappa and one above it, not {limits!r}.")
+    return ends[0], ends[1]
+
+
+def _error(limits: tuple[float, float] | None) -> float:
+    return math.log(limits[1] / limits[0]) / (2 * NormalDist().inv_cdf(0.975)) if limits else 0.0
 
 
 def itn(
@@ -160,7 +228,7 @@ def adherence(
     -------
     Control
     """
-    change = _Change(label(confirmed), label(cured), 0.0, 1 / amount("days", days))
+    change = Change(label(confirmed), label(cured), 0.0, 1 / amount("days", days))
     return Control("adherence" if days == 14 else f"adherence {days:g}", (change,))
 
 
@@ -177,7 +245,7 @@ def scale(factors: Mapping[str, float], name: str = "scaled") -> Control:
     -------
     Control
     """
-    return Control(name, tuple(_Change(*move, f) for move, f in by_move(factors, "factor").items()))
+    return Control(name, tuple(Change(*move, f) for move, f in by_move(factors, "factor").items()))
 
 
 def set_to(intensities: Mapping[str, float], name: str = "set") -> Control:
@@ -194,7 +262,7 @@ def set_to(intensities: Mapping[str, float], name: str = "set") -> Control:
     Control
     """
     values = by_move(intensities, "intensity")
-    return Control(name, tuple(_Change(*move, 0.0, value) for move, value in values.items()))
+    return Control(name, tuple(Change(*move, 0.0, value) for move, value in values.items()))
 
 
 def by_move(values: Mapping[str, float], what: str) -> dict[Move, float]:
@@ -219,26 +287,3 @@ def controls_in(control: Controls) -> list[Control]:
 
 def combined_name(control: Controls) -> str:
     return " + ".join(each.name for each in controls_in(control)) or "no control"
-
-
-def effect(control: Controls, states: Sequence[str]) -> tuple[Array, Array]:
-    """Matrices (factor, value): under these controls, intensities are factor × old + value."""
-    factor, value = np.ones((len(states),) * 2), np.zeros((len(states),) * 2)
-    for each in controls_in(control):
-        for change in each._changes:
-            targets = _parts(change.target, states, each)
-            sources = ~targets if change.source is None else _parts(change.source, states, each)
-            moves = np.outer(sources, targets) & ~np.eye(len(states), dtype=bool)
-            factor[moves] *= change.factor
-            value[moves] = value[moves] * change.factor + change.value
-    return factor, value
-
-
-def _parts(whole: str, states: Sequence[str], control: Control) -> Array:
-    parts = np.array([is_part(state, whole) for state in states])
-    if not parts.any():
-        advice = " Name your own states with confirmed= and cured=."
-        if control.kappa is not None and whole == APARASITAEMIC:
-            advice = " Name the cured state with cured=, or give recovery=False."
-        raise ModelError(f"Control {control.name}: {unknown('state', whole, states)}{advice}")
-    return parts

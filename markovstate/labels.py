@@ -67,6 +67,11 @@ def is_part(state: str, whole: str) -> bool:
     return state == whole or state.startswith(f"{whole}_")
 
 
+def parts_of(name: str, states: Sequence[str]) -> tuple[str, ...]:
+    """A name that is itself a state means that state alone. Any other means its parts."""
+    return (name,) if name in states else tuple(s for s in states if is_part(s, name))
+
+
 def natural_order(labels: Iterable[str]) -> list[str]:
     """Numbers by size, then U, C, A and the species as the study has them; the rest as given."""
     malaria = [UNDETECTED, CONFIRMED, *(f"{CONFIRMED}_{s}" for s in SPECIES), APARASITAEMIC]

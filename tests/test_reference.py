@@ -9,14 +9,13 @@ from conftest import SHARED
 
 import markovstate as ms
 
-FILES = [SHARED / "reference" / f"{name}.json" for name in ("exact", "panel", "hidden", "measures")]
+FILES = [
+    SHARED / "reference" / f"{name}.json"
+    for name in ("exact", "panel", "hidden", "contrasts", "memory", "measures")
+]
 CASES = {
     case["name"]: case for file in FILES if file.exists() for case in json.loads(file.read_text())
 }
-if (MEMORY := SHARED / "reference" / "memory.json").exists():
-    CASES |= {
-        case["name"]: case for case in json.loads(MEMORY.read_text()) if "direct" in case["name"]
-    }
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from ..answers import answer
 from ..arrays import Array
 from ..errors import ModelError, whole
 from ..hints import At
-from ..labels import CONFIRMED, is_part
+from ..labels import CONFIRMED, parts_of
 from ..questions.asking import Questions
 
 DAYS = 213
@@ -100,7 +100,7 @@ def control_tests(
         notes += table.attrs["notes"]
         labels = list(table.columns[: table.columns.get_loc("time")])
         shape = (-1, days, len(starts), len(fit.states))
-        is_confirmed = np.array([is_part(state, CONFIRMED) for state in fit.states])
+        is_confirmed = np.isin(fit.states, parts_of(CONFIRMED, fit.states))
         p = table["estimate"].to_numpy().reshape(shape)[..., is_confirmed].sum(axis=-1).mean(axis=1)
         own = table[labels].iloc[np.arange(len(p)).repeat(len(starts)) * (len(table) // len(p))]
         quantity = [f"{start}->{CONFIRMED}" for start in starts] * len(p)

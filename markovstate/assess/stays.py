@@ -9,7 +9,6 @@ from ..errors import ModelError
 from ..fits.inspection import FittedGroup, Inspection
 from ..labels import APARASITAEMIC
 from ..likelihoods.spells import cut_at
-from ..processes.process import Subjects
 
 MOST_PROFILES = 1000  # beyond this, expectations are of an even sample of the people
 
@@ -49,7 +48,8 @@ def pieces_of(inside: Inspection, group: FittedGroup) -> Pieces:
     stay = np.searchsorted(first, spells.row, side="right") - 1
     columns = inside.columns(spells.row)
     number, example = distinct_rows(columns)
-    rate = inside.hazards(group, columns[example]).matrices().sum(axis=-1)[number, period, state]
+    subjects = inside.subjects(group, columns[example])
+    rate = subjects.hazards.matrices(subjects.effect())[0].sum(axis=-1)[number, period, state]
     began, weight = records.start[first[stay]], inside.sampling.weights[records.person[spells.row]]
     is_by_rule = np.zeros(len(stay), dtype=bool)
     if records.register:
@@ -102,11 +102,11 @@ def expected(
     if len(example) > MOST_PROFILES:
         marks = (np.arange(MOST_PROFILES) + 0.5) / MOST_PROFILES * weight.sum()
         example, weight = example[np.searchsorted(np.cumsum(weight), marks)], np.ones(MOST_PROFILES)
-    process = Subjects(inside.hazards(group, columns[example]), since[example]).process()
+    process = inside.subjects(group, columns[example], since[example]).process()
     every = np.arange(first.shape[1])
     if stay_in is None:
         chances = process.occupancy(times, every)
     else:
         chances, staying = process.passage(times, every, every[:, None] != every)
         chances[..., stay_in] = staying[..., 0]
-    return np.einsum("n,nr,ntrs->ts", weight / weight.sum(), first[example], chances)
+    return np.einsum("n,nr,ntrs->ts", weight / weight.sum(), first[example], chances[0])

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, run_starts
-from ..errors import DataError, counted, listing
+from ..errors import DataError, ModelError, counted, listing
 from ..histories import NO_STATE, Histories, Records, records_of
 from ..labels import APARASITAEMIC, UNDETECTED
 from ..notes import Note
 from ..preparation import selection
 from ..preparation.splitting import split_states
-from .paths import Clocks, Paths, end_to_end, paths_of, waits_from_entry
+from ..preparation.timeline import end_to_end, waits_from_entry
+from .paths import Clocks, Paths, paths_of
 
 MOST_LOST = 0.1  # the share of the entries into a state past which answers repeat the note
 
@@ -38,7 +39,13 @@ def cohort_of(
     data: Histories, by: list[str], split: Mapping[str, str] | None, cluster: str | None
 ) -> Cohort:
     notes: list[Note] = []
-    unsplit = end_to_end(records_of(data), notes)
+    records = records_of(data)
+    if not records.is_watched or records.uncertain or (records.state == NO_STATE).any():
+        raise ModelError(
+            "direct() counts exactly timed moves, and in these data some moves or states are "
+            'unseen. Use fit(), or read_panel(exact="all") if every move was seen as it happened.'
+        )
+    unsplit = end_to_end(records, notes)
     records, parts = split_states(unsplit, split, notes)
     by = list(dict.fromkeys(records.heading(name) for name in by))
     absorbs = _absorbing(records, parts)

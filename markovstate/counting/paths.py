@@ -1,16 +1,11 @@
 """Stays joined into paths, and the clocks that run along them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..arrays import Array, following, preceding, run_starts, upcoming
-from ..errors import ModelError
+from ..arrays import Array, following, upcoming
 from ..histories import LAST, NO_STATE, Records
-from ..labels import APARASITAEMIC
-from ..notes import Note
 
 ROUNDING = 1e-12  # times that differ by less than this share of the largest one are tied
 
@@ -31,36 +26,6 @@ class Clocks(NamedTuple):
     first: Array
     origin: Array
     cluster: Array
-
-
-def end_to_end(records: Records, notes: list[Note]) -> Records:
-    """The same rows on one clock for each person, meeting exactly where they meet."""
-    if not records.is_watched or records.uncertain or (records.state == NO_STATE).any():
-        raise ModelError(
-            "direct() counts exactly timed moves, and in these data some moves or states are "
-            'unseen. Use fit(), or read_panel(exact="all") if every move was seen as it happened.'
-        )
-    start, stop, opens = records.start, records.stop, run_starts(records.person)
-    if records.stay_clock:
-        stop = pd.Series(stop).groupby(records.person).cumsum().to_numpy()
-        start = np.where(opens, 0, preceding(stop, 0))
-    before = preceding(stop, np.nan)
-    meets = ~opens & (np.abs(start - before) <= 1e-9 * np.abs(start))  # start + duration rounds
-    start = np.where(meets, before, start)
-    laid = replace(records, start=start, stop=np.maximum(start, stop), stay_clock=False)
-    if records.stay_clock:
-        goes_on = np.flatnonzero(laid.joined() & ~run_starts(laid.state))
-        notes += records.note("Taken to continue the unfinished stay in the row before", goes_on)
-    return laid
-
-
-def waits_from_entry(records: Records) -> Array:
-    """True at the rows of a register that come before a person's first visit."""
-    if records.register is None or APARASITAEMIC not in records.labels:
-        return np.zeros(len(records), dtype=bool)
-    opens = run_starts(records.person)
-    stay = np.cumsum(run_starts(records.person, records.state))
-    return np.isin(stay, stay[opens & (records.state == records.labels.index(APARASITAEMIC))])
 
 
 def paths_of(records: Records, absorbs: Array) -> tuple[Paths, Array]:

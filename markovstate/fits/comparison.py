@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..answers import answer
-from ..errors import ModelError
+from ..errors import ModelError, hushed
 from ..inference.nesting import embeddings
 from ..inference.ratio import scaled_ratio
 from ..inference.solution import clustered
-from ..preparation.design import Design
+from ..preparation.design import Design, prepare
 from .fit import Fit
 from .inspection import Inspection
 
@@ -52,22 +52,42 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
             "The two fits do not describe the same test columns, so their likelihoods do not "
             "compare. For a hidden-state model with no errors, use fit_hidden(misread=[])."
         )
-    df = large.n_params - small.n_params
-    if df <= 0:
+    notes = []
+    if second.tallies.outcomes and not first.tallies.outcomes:
+        # A density and a point mass do not compare, so both fits get the same timers.
+        with hushed():
+            small = Fit(prepare(first.data, replace(first.specification, stays={})))
+        first = small._design
+        notes.append(
+            "Both models take the register's window as it is, so its moves are not tested."
+        )
+    if first.tallies.outcomes != second.tallies.outcomes:
         raise ModelError(
-            f"The second fit must have more parameters, but has {large.n_params} against "
-            f"{small.n_params}. Compare models that are not nested by aic."
+            "The models are not nested: only the first has the register's window as a point mass. "
+            "Give stays= to the second too."
+        )
+    df = sum(e.tested_size for e in large._solutions) - sum(e.tested_size for e in small._solutions)
+    is_penalised = any(
+        c.basis.is_penalised for g in second.groups if g.curves for c in g.curves.each
+    )
+    if is_penalised and len(large.params) > len(small.params):
+        df = max(df, 1.0)
+        notes.append("With penalised curves df is an effective number, and p is approximate.")
+    elif is_penalised or df <= 0:
+        raise ModelError(
+            f"The second fit must have more parameters, but has {large.n_params:.4g} against "
+            f"{small.n_params:.4g}. Compare models that are not nested by aic."
         )
     within = embeddings(first, second)
     sampling = first.sampling if second.sampling.cluster is None else second.sampling
     ratio = 2 * (_height(large) - _height(small))
-    if ratio < -1e-4:
+    if ratio < -1e-4 and not is_penalised:
         raise ModelError(
             "The second model contains the first, yet fits worse: its search ended at a lower "
             "maximum. Try a simpler model, or for fit_hidden more starts."
         )
     statistic = max(ratio, 0.0) * sampling.evidence
-    p_value, notes = chi2.sf(statistic, df), []
+    p_value = chi2.sf(statistic, df)
     if sampling.cluster is not None:
         solutions = list(large._solutions)
         if second.sampling.cluster is None:
@@ -91,7 +111,7 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
 
 def _height(fit: Fit) -> float:
     """The log likelihood with weights of mean 1."""
-    return sum(each.maximum.loglik for each in fit._solutions)
+    return sum(each.loglik for each in fit._solutions)
 
 
 def _fingerprint(design: Design) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,23 +10,27 @@ import pandas as pd
 
 from ..answers import answer, beside
 from ..arrays import Array
-from ..errors import ModelError, counted, listing
-from ..hazards.hazard import Hazards
+from ..controls import Controls
+from ..errors import ModelError, listing, one_of
+from ..hazards.bases import Weibull
 from ..hazards.parameters import ZERO
 from ..hints import At
 from ..inference import coefficients
 from ..inference.bootstrap import bootstrapped
 from ..inference.limits import Uncertainty, checked_level, columns_of, limits_of
 from ..inference.solution import Solution, solve
+from ..keywords import checked_keywords
 from ..notes import Note
-from ..preparation.design import Design, GroupChanges
+from ..preparation.design import Design, Group, GroupChanges
 from ..questions.asking import Questions
 from ..questions.model import Model
-from ..questions.question import LOGIT, Question, Whom
+from ..questions.question import LOGIT, Asked, Question
 from ..tables import Summary
-from .predictions import View, answered
-from .profiles import profiles_for
-from .summary import headline, with_counts
+from .answering import Answering
+from .caveats import changed_stays, held_clocks
+from .profiles import cases_for
+from .summary import counts, headline, parameter_count, typical_ages, with_counts
+from .view import View
 
 _UNDETERMINED = "NaN marks what the data do not determine. The summary says why."
 _BLEND = (
@@ -46,9 +51,10 @@ class Fit(Questions):
     _view: View
     _notes: tuple[Note, ...]
     _resampling: tuple[Note, ...] = ()
+    _pooling_note = ""
 
     def __init__(self, design: Design):
-        solutions, notes = solve(design)
+        design, solutions, notes = solve(design)
         vars(self).update(_design=design, _solutions=solutions, _notes=(*design.notes, *notes))
         vars(self).update(_view=View(design, design.structure), _structure=design.structure)
 
@@ -68,7 +74,7 @@ class Fit(Questions):
         """The log likelihood of the data at the estimates."""
         design = self._design
         if design.specification.estimator == "mle":
-            return sum(each.maximum.loglik for each in self._solutions) * design.sampling.scale
+            return sum(each.loglik for each in self._solutions) * design.sampling.scale
         total, structure = 0.0, design.structure
         for group, each in zip(design.groups, self._solutions, strict=True):
             log_rates = design.parameters.log_rates(each.theta[None], np.empty((1, 0))).ravel()
@@ -77,9 +83,9 @@ class Fit(Questions):
         return float(total) * design.sampling.scale
 
     @property
-    def n_params(self) -> int:
-        """The number of parameters, without those that the data do not determine."""
-        return sum(each.maximum.size for each in self._solutions)
+    def n_params(self) -> float:
+        """The number of parameters that the data determine, or their effective number."""
+        return sum(each.size for each in self._solutions)
 
     @property
     def aic(self) -> float:
@@ -99,7 +105,8 @@ class Fit(Questions):
     @property
     def params(self) -> pd.Series:
         """Log intensities at covariates of 0, and log hazard ratios. NaN where undetermined."""
-        found = [coefficients.coefficient_limits(self._design, each) for each in self._known(0.95)]
+        pairs = zip(self._design.groups, self._known(0.95), strict=True)
+        found = [coefficients.coefficient_limits(self._design, *each) for each in pairs]
         values = np.concatenate([each.estimate for each in found])
         return pd.Series(values, coefficients.full_names(self._design), name="estimate")
 
@@ -117,16 +124,32 @@ class Fit(Questions):
         )
 
     def hazard_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
-        """The factor on each intensity for one unit of each term, and for each later period.
+        """The factor on each intensity for one unit of each term, and each later period or piece.
 
         Returns
         -------
         DataFrame
             Keys `from_state`, `to_state`, `term`, with a two-sided Wald `p_value`.
         """
-        return self._by_group(
-            lambda known: coefficients.hazard_ratio_table(self._design, known), level
-        )
+        return self._of_groups(coefficients.hazard_ratio_table, level)
+
+    def shapes(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The shape and scale of each Weibull: a cumulative hazard of (elapsed / scale) ** shape.
+
+        Returns
+        -------
+        DataFrame
+            Keys `from_state`, `to_state`, `term`. The scale is at the means of any covariates, in
+            the first period, and before any trend.
+        """
+        if not self._has_weibull:
+            raise ModelError('shapes() needs a fit with stays="weibull".')
+        return self._of_groups(coefficients.weibull_table, level)
+
+    @property
+    def _has_weibull(self) -> bool:
+        curves = self._design.groups[0].curves
+        return bool(curves and any(isinstance(each.basis, Weibull) for each in curves.each))
 
     def shares(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each part's share of the stays in a split state.
@@ -144,17 +167,27 @@ class Fit(Questions):
                 return np.log(shares) - np.log1p(-shares)
 
         def table(known: Uncertainty) -> pd.DataFrame:
-            keys = pd.DataFrame({"state": self._design.part_names})
+            keys, tallies = pd.DataFrame({"state": self._design.part_names}), self._design.tallies
             columns = columns_of(limits_of(logit, known), LOGIT)
-            is_empty = (known.theta[-len(keys) :] == ZERO).all()
+            is_empty = (tallies.of(known.theta)[: len(keys)] == ZERO).all()
             return keys.assign(
                 **{name: values * (np.nan if is_empty else 1) for name, values in columns.items()}
             )
 
         return self._by_group(table, level)
 
-    def pool(self) -> Self:
-        """The unsplit model: moves into a split state add up, and `shares` weigh those out.
+    @checked_keywords
+    def pool(self, weights: str = "stays") -> Self:
+        """The unsplit model: moves into a split state add up, and those out of it are averaged.
+
+        With `stays` or `trend` the parts keep their own curves, and it is the answers that are
+        pooled: a start in the whole is one in each part, by `shares`.
+
+        Parameters
+        ----------
+        weights : {"stays", "time"}
+            Weigh each part's moves by its share of the stays, as Lusiyana and Ahdika (2022) do, or
+            by its time at risk, which keeps the mean stay.
 
         Returns
         -------
@@ -163,8 +196,10 @@ class Fit(Questions):
             the split model.
         """
         self._need_split("pool")
-        view = View.pooled(self._design)
-        return self._with(_view=view, _structure=view.structure)
+        one_of("kind of weights", weights, ("stays", "time"))
+        view = View.pooled(self._design, weights == "time")
+        note = changed_stays(view, [each.theta for each in self._solutions])
+        return self._with(_view=view, _structure=view.structure, _pooling_note=note)
 
     def model(self, at: At | None = None) -> Model:
         """The `Model` at the estimates.
@@ -178,19 +213,29 @@ class Fit(Questions):
         -------
         Model
         """
-        table = self.intensities(at=at)
-        structure = self._structure
-        if len(table) != len(structure.moves) * (len(structure.breaks) + 1):
-            example = self._design.labels.iloc[0].to_dict() or "one person"
+        design = self._design
+        if design.has_curves and self._view.pooling is not None:
+            raise ModelError("Curves cannot be pooled into one Model. Take it before pool().")
+        cases = cases_for(design, Asked(at=at))[0]
+        if sum(len(case.labels) for case in cases) != 1:
+            example = design.labels.iloc[0].to_dict() or "one person"
             raise ModelError(
                 f"A Model is for one person in one group. Choose with at=, as in {example}."
             )
+        (person,) = cases[0].sides
+        curves, known = design.groups[person.group].curves, self._uncertainty(person.group, 0.95)
+        table = self.intensities(at=at, elapsed=None if curves is None else curves.ages_seen())
         blank = table[~np.isfinite(table["estimate"])]
         if len(blank):
             names = listing(dict.fromkeys(blank["from_state"] + "->" + blank["to_state"]))
             raise ModelError(f"The data do not determine {names} here, so there is no Model.")
-        rates = table["estimate"].to_numpy().reshape(-1, len(structure.moves))
-        return Model._of(Hazards(structure, rates))
+        log_rates = self._view.limiting_log_rates(
+            person.group, known, known.theta[None], person.columns
+        )
+        subjects = self._view.subjects(
+            person.group, known.theta[None], log_rates, person.after_vivax
+        )
+        return Model._of(subjects.hazards)
 
     def bootstrap(self, n: int = 1000, seed: int | None = None, n_jobs: int | None = None) -> Self:
         """Refit on people drawn with replacement, or on clusters if the fit has them.
@@ -228,7 +273,7 @@ class Fit(Questions):
         lines = [
             repr(self),
             f"-2 log L {-2 * self.loglik:.3f}, AIC {self.aic:.3f}, "
-            f"{counted(self.n_params, 'parameter')}; "
+            f"{parameter_count(self.n_params)}; "
             f"{100 * checked_level(level):g}% limits ({limits})",
         ]
         tables = self._tables(level)
@@ -243,11 +288,19 @@ class Fit(Questions):
         )
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
-        intensities = with_counts(self._view, self.intensities(level=level))
-        tables = {f"Intensities, per {self.unit}": intensities}
+        title, ages = f"Intensities, per {self.unit}", typical_ages(self._design)
+        if ages is None:
+            tables = {title: with_counts(self._view, self.intensities(level=level))}
+        else:
+            tables = {"Moves seen": with_groups(self._design, counts(self._view))}
+            tables[f"{title}, by the {self.unit}s elapsed in a stay"] = self.intensities(
+                elapsed=ages, level=level
+            )
+        if self._has_weibull:
+            tables["Weibull curves"] = self.shapes(level=level)
         tables[f"Mean stays, in {self.unit}s"] = self.sojourn_times(level=level)
-        if any(term.term for term in self._design.parameters.terms):
-            tables["Hazard ratios"] = self.hazard_ratios(level=level)
+        if len(ratios := self.hazard_ratios(level=level)):
+            tables["Hazard ratios"] = ratios
         if self._design.parts:
             tables["Shares of stays"] = self.shares(level=level)
         return tables
@@ -268,45 +321,49 @@ class Fit(Questions):
         )
 
     def _by_group(self, table: Callable[[Uncertainty], pd.DataFrame], level: float) -> pd.DataFrame:
-        joined = with_groups(self._design, [table(known) for known in self._known(level)])
+        return self._of_groups(lambda _, __, known: table(known), level)
+
+    def _of_groups(
+        self, table: Callable[[Design, Group, Uncertainty], pd.DataFrame], level: float
+    ) -> pd.DataFrame:
+        design, known = self._design, self._known(level)
+        joined = with_groups(
+            design, [table(design, *each) for each in zip(design.groups, known, strict=True)]
+        )
         return answer(joined, self._caveats(joined["estimate"].isna().any()))
 
     def _caveats(self, has_blanks: bool) -> list[str]:
         return [_UNDETERMINED if has_blanks else "", "" if self.converged else _UNCONVERGED]
 
-    def _answer(self, question: Question, whom: Whom) -> pd.DataFrame:
+    def _moves_under(self, control: Controls) -> Array:
+        return self._view.moves_under(control)[0]
+
+    @property
+    def _has_trend(self) -> bool:
+        return self._design.has_trend
+
+    @cached_property
+    def _held_clocks(self) -> str:
+        return held_clocks(self._design)
+
+    def _answer(self, question: Question, asked: Asked) -> pd.DataFrame:
         design, structure = self._design, self._structure
-        can_leave = structure.can_leave
-        if (
-            question.over_time
-            and design.records.stay_clock
-            and len(structure.breaks)
-            and can_leave[structure.target].any()
-        ):
+        is_path = question.over_time and structure.can_leave[structure.target].any()
+        if is_path and design.records.stay_clock and len(structure.breaks):
             raise ModelError(
                 "These breaks count from the start of each stay, so they say nothing of a path "
-                "through several stays. Read the data with start= and stop=."
+                "through several stays. Read the data with start= and stop=, or give the cuts as "
+                "stays=."
             )
-        profiles, notes = profiles_for(design, whom.at, bool(whom.average))
-        level, keys = whom.level, len(question.keys)
-        found = [
-            answered(self._view, question, p, self._uncertainty(p.group, level)) for p in profiles
-        ]
-        labels = pd.concat([each.labels for each in profiles])
-        order = np.argsort(labels.index.to_numpy(), kind="stable")
-        values = [columns_of(each, question.scale) for each in found]
-        columns = {
-            name: np.concatenate([v[name] for v in values])[order].ravel() for name in values[0]
-        }
-        table = question.keys.iloc[np.tile(np.arange(keys), len(order))].assign(**columns)
+        answering = Answering(self._view, self._solutions, question, asked)
+        table = answering.table()
+        notes = [*question.notes, *self._view.moves_under(asked.control)[1], *answering.notes]
         notes += [n for n in self._notes if isinstance(n, GroupChanges) and question.over_time]
-        is_blend = any("At their means" in note for note in notes)
+        notes += [self._held_clocks if question.horizon else "", self._pooling_note]
+        is_blend = any("their means" in note for note in notes)
         if is_blend and any(each.maximum.is_ragged for each in self._solutions):
             notes.append(_BLEND)
-        caveats = self._caveats(any(each.undetermined.any() for each in found))
-        return answer(
-            beside(labels.iloc[order.repeat(keys)], table), [*question.notes, *notes, *caveats]
-        )
+        return answer(table, [*notes, *self._caveats(answering.has_blanks)])
 
 
 def with_groups(design: Design, tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ..hints import Moments, Names
 from ..histories import Histories
 from ..preparation.design import prepare
-from ..preparation.specification import Equal, Formulas, Specification, Split
+from ..preparation.specification import Equal, Formulas, Specification, Split, Stays, Trend
 from .fit import Fit
 
 
@@ -22,8 +22,10 @@ def fit(
     weights: str | None = None,
     cluster: str | None = None,
     estimator: str = "mle",
+    stays: Stays | None = None,
+    trend: Trend | None = None,
 ) -> Fit:
-    """Estimate the intensities of a continuous-time Markov chain.
+    """Estimate the intensities of a continuous-time multi-state model.
 
     Parameters
     ----------
@@ -56,6 +58,13 @@ def fit(
     estimator : {"mle", "mean_sojourn"}
         The second is that of Lusiyana and Ahdika (2022): 1 / the mean time before each kind of
         move. It is biased where a state has two exits or stays are censored.
+    stays : {"smooth", "weibull"}, list of float or dict, optional
+        Let intensities change with the time since the stay began: as a penalised spline whose
+        smoothness the data choose, as a Weibull, or in pieces that end at some cuts. One value is
+        for every move, and ``{"A->C": "smooth"}`` for some.
+    trend : {"linear", "season", "smooth"}, list of these or dict, optional
+        Let intensities change on the study's clock: log-linearly, in a penalised yearly cycle,
+        which needs dates, or as a penalised spline. A list is their product.
 
     Returns
     -------
@@ -79,5 +88,7 @@ def fit(
         weights=weights,
         cluster=cluster,
         estimator=estimator,
+        stays=stays,
+        trend=trend,
     )
     return Fit(prepare(data, asked))

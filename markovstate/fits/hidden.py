@@ -13,18 +13,19 @@ from ..hints import At, Moments, Names
 from ..histories import Histories, records_of
 from ..inference.coefficients import coefficient_limits
 from ..inference.findings import within
-from ..inference.limits import Uncertainty, along, columns_of, limits, limits_of, linked
+from ..inference.limits import Uncertainty, columns_of, limits_of, linked
 from ..inference.solution import Solution
 from ..labels import find_heading
+from ..likelihoods.likelihood import Likelihood
 from ..notes import Note, caution
-from ..preparation.design import Design, prepare
+from ..preparation.design import Design, Group, prepare
 from ..preparation.misreading import Misreading
 from ..preparation.specification import Equal, Formulas, Hidden, Initial, Misread, Specification
-from ..questions.question import LOG, LOGIT, complements, paired
+from ..questions.question import LOG, LOGIT, PLAIN, Asked, complements, paired
 from ..search.labelling import Collapse, interchangeable
 from .decoding import decoded, errors_design
 from .fit import Fit
-from .profiles import profiles_for
+from .profiles import cases_for
 
 
 class HiddenFit(Fit):
@@ -64,9 +65,9 @@ class HiddenFit(Fit):
         ]
 
         keys = pd.DataFrame(rows, columns=["test", "true_state", "recorded"])
-        profiles, notes = profiles_for(errors_design(self._design), self._of_errors(at), False)
+        cases, notes = cases_for(errors_design(self._design), Asked(at=self._of_errors(at)))
         tables = []
-        for each in profiles:
+        for labels, (each,) in cases:
 
             def logits(thetas: Array, columns: Array = each.columns) -> Array:
                 chances = self._misreading.chances(thetas[:, self._recorded], columns)
@@ -80,9 +81,9 @@ class HiddenFit(Fit):
                 return stacked.transpose(1, 2, 0).reshape(len(thetas), len(columns) * len(rows))
 
             found = columns_of(limits_of(logits, self._uncertainty(each.group, level)), LOGIT)
-            person, key = np.indices((len(each.labels), len(rows))).reshape(2, -1)
-            table = beside(each.labels.iloc[person], keys.iloc[key].assign(**found))
-            tables.append(table.set_axis(each.labels.index[person]))
+            person, key = np.indices((len(labels), len(rows))).reshape(2, -1)
+            table = beside(labels.iloc[person], keys.iloc[key].assign(**found))
+            tables.append(table.set_axis(labels.index[person]))
         is_ragged = any(each.maximum.is_ragged for each in self._solutions)
         if is_ragged and any("At their means" in note for note in notes):
             notes.append("An infinite or undetermined effect makes a chance at the means so too.")
@@ -121,7 +122,7 @@ class HiddenFit(Fit):
             return np.where(is_log & (values < ZERO / 4), -np.inf, values)
 
         def table(known: Uncertainty) -> pd.DataFrame:
-            found = limits(moments(known.points()), along(moments, known), known, is_log)
+            found = limits_of(moments, known, np.where(is_log, LOG, PLAIN))
             columns = zip(columns_of(found, LOG).items(), found, strict=False)
             return keys.assign(
                 **{n: np.where(is_log, logged, centre + scale * v) for (n, logged), v in columns}
@@ -182,11 +183,11 @@ class HiddenFit(Fit):
         is_effect = ~self._misreading.user_map().is_level
         keys = pd.DataFrame({"term": np.array(self._misreading.names, dtype=object)[is_effect]})
 
-        def table(known: Uncertainty) -> pd.DataFrame:
-            columns = columns_of(coefficient_limits(self._design, known), LOG)
+        def table(design: Design, group: Group, known: Uncertainty) -> pd.DataFrame:
+            columns = columns_of(coefficient_limits(design, group, known), LOG)
             return keys.assign(**{n: v[self._recorded][is_effect] for n, v in columns.items()})
 
-        return self._by_group(table, level)
+        return self._of_groups(table, level)
 
     def _tables(self, level: float) -> dict[str, pd.DataFrame]:
         tables, own = super()._tables(level), {"Misreadings": self.misreadings(level=level)}
@@ -205,6 +206,7 @@ def _on_labels(design: Design, solutions: tuple[Solution, ...]) -> list[Note]:
     """Say where the states were named by convention, and where groups may have them crossed."""
     states, notes, orders = design.structure.states, [], set()
     for group, each in zip(design.groups, solutions, strict=True):
+        assert isinstance(group.likelihood, Likelihood)
         for measure, own in interchangeable(group.likelihood):
             notes.append(
                 Note(

@@ -1,6 +1,6 @@
 """`Inspection`: all that checks, figures and reports may know of the inside of a fit."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,20 +10,19 @@ import pandas as pd
 from ..answers import answer
 from ..arrays import Array
 from ..errors import ModelError
-from ..hazards.hazard import Hazards
-from ..inference.limits import columns_of, limits_of, linked
 from ..likelihoods.spells import Spells
 from ..preparation.design import GroupChanges, prepare
 from ..preparation.misreading import Misreading
-from ..processes.process import Subjects
-from ..questions.question import LOGIT
+from ..processes.subjects import Subjects
+from ..questions.question import Asked, Question
 from .fit import Fit, with_groups
-from .predictions import View
-from .profiles import columns_at, profiles_for
+from .profiles import columns_at
 from .summary import with_counts
+from .view import View
 
 
 class FittedGroup(NamedTuple):
+    number: int
     spells: Spells
     theta: Array
 
@@ -37,18 +36,23 @@ class Inspection:
         self._fit, self._design = fit, (design := fit._design)
         self.records, self.structure, self.parts = design.records, design.structure, design.parts
         self.recording, self.sampling = design.recording, design.sampling
+        self._view, self.has_curves = View(design, design.structure), design.has_curves
         self.by, self.variables = design.by, design.covariates.variables
         self.changes_group = any(isinstance(note, GroupChanges) for note in design.notes)
         pairs = zip(design.groups, fit._solutions, strict=True)
-        self.groups = [FittedGroup(group.spells, solution.theta) for group, solution in pairs]
+        self.groups = [
+            FittedGroup(n, own.spells, each.theta) for n, (own, each) in enumerate(pairs)
+        ]
 
     def columns(self, rows: Array) -> Array:
-        """The covariates of some rows of the records, as `hazards` takes them."""
+        """The covariates of some rows of the records, as `subjects` takes them."""
         return columns_at(self._design, rows)
 
-    def hazards(self, group: FittedGroup, columns: Array) -> Hazards:
-        log_rates = self._design.parameters.log_rates(group.theta[None], columns)[0]
-        return Hazards(self.structure, np.exp(log_rates))
+    def subjects(self, group: FittedGroup, columns: Array, since: Array | float = 0.0) -> Subjects:
+        """People with these `columns`, at the estimates. Results lead with the axes (1, people)."""
+        log_rates = self._view.log_rates(group.theta[None], columns)
+        subjects = self._view.subjects(group.number, group.theta[None], log_rates)
+        return subjects._replace(since=since, errors=[])
 
     def readings(self, group: FittedGroup, codes: Array) -> tuple[Array, Array]:
         """The chance of each true state at first looks with these codes, and (S, S) of a record."""
@@ -81,22 +85,7 @@ class Inspection:
         """A table for each group as one answer."""
         return answer(with_groups(self._design, tables), notes)
 
-    def chances(
-        self,
-        keys: pd.DataFrame,
-        pairs: Callable[[Subjects, Array], Array],
-        level: float,
-        notes: list[str],
-    ) -> pd.DataFrame:
-        """Probabilities with limits, from each group's mean person and its shares of stays."""
-        view, tables = View(self._design, self.structure), []
-        profiles, of_means = profiles_for(self._design, None, False)
-        for each, known in zip(profiles, self._fit._known(level), strict=True):
-
-            def logits(thetas: Array, columns: Array = each.columns) -> Array:
-                hazards = Hazards(self.structure, np.exp(view.log_rates(thetas, columns)[:, 0]))
-                return linked(pairs(Subjects(hazards), view.shares(thetas)), LOGIT)
-
-            tables.append(keys.assign(**columns_of(limits_of(logits, known), LOGIT)))
-        caveats = self._fit._caveats(any(each["estimate"].isna().any() for each in tables))
-        return self.table(tables, [*of_means, *notes, *caveats])
+    def ask(self, question: Question, level: float) -> pd.DataFrame:
+        """A question of one's own about the split model, with groups, limits and notes."""
+        unpooled = self._fit._with(_view=self._view, _structure=self.structure, _pooling_note="")
+        return unpooled._answer(question, Asked(level=level))

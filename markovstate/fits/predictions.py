@@ -1,128 +1,182 @@
-"""Putting a question to a fit, for any number of people, with limits."""
+"""Putting a question to a crowd: its values at the estimates and around them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import DataError
-from ..hazards.hazard import Hazards
-from ..hazards.parameters import ZERO
-from ..hazards.structure import Structure
-from ..inference.limits import (
-    NUDGE,
-    Limits,
-    Uncertainty,
-    along,
-    is_logged,
-    limits,
-    linked,
-    linked_slopes,
-)
-from ..likelihoods.patterns import LARGEST_LOG_RATE
-from ..preparation.design import Design
-from ..processes.process import Subjects
-from ..questions.question import Question
-from .profiles import Profiles
+from ..controls import Control
+from ..inference.limits import Spread, Uncertainty, along, linked, normal_quantile, nudges
+from ..questions.question import LOGIT, Question
+from .crowds import Crowd
+from .view import View
 
-_NUMBERS_AT_ONCE = 2**20
+NUDGE = 2e-7  # in a log intensity, for forward differences
+UNRESOLVED = 18.0  # the logit of a chance too near 0 or 1 for the renewal equations to tell
+NUMBERS_AT_ONCE = 2**19
+FOR_SLOPES = 1024  # the members that stand for a larger crowd of constant rates
+FOR_CURVES = {False: (512, 64), True: (96, 48)}  # the same, for values and slopes, by trend
+
+
+class Evaluated(NamedTuple):
+    """On the link scale. The slopes along the root are `loadings` @ `slopes`."""
+
+    spread: Spread  # of (rows, keys)
+    loadings: Array  # (rows, root, K)
+    slopes: Array  # (rows, K, keys)
+
+    def error(self) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            moved = self.loadings.swapaxes(1, 2) @ self.loadings @ self.slopes
+            return np.sqrt(np.maximum(np.einsum("nkq,nkq->nq", moved, self.slopes), 0))
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """The chain that a fit answers for: the fitted one, or that with its split states pooled."""
+class Predictor:
+    """A question about one group. `errors` collects the numerical errors of its answers."""
 
-    design: Design
-    structure: Structure
-    pooling: Array | None = None  # (fitted moves, moves): 1 where one is part of the other
+    view: View
+    question: Question
+    group: int
+    known: Uncertainty
+    errors: list[float] = field(default_factory=list)
 
-    @classmethod
-    def pooled(cls, design: Design) -> "View":
-        fitted = design.structure
-        whole = {part: state for state, parts in design.parts.items() for part in parts}
-        states = tuple(dict.fromkeys(whole.get(state, state) for state in fitted.states))
-        pairs = [(whole.get(a, a), whole.get(b, b)) for a, b in fitted.moves]
-        moves = sorted(
-            {p for p in pairs if p[0] != p[1]}, key=lambda p: tuple(map(states.index, p))
-        )
-        pooling = np.array([[pair == move for move in moves] for pair in pairs], dtype=float)
-        details = fitted.breaks, fitted.unit, fitted.origin, fitted.recurrence_caveat
-        return cls(design, Structure(states, tuple(moves), *details), pooling)
+    def evaluate(self, crowd: Crowd) -> Evaluated:
+        """The estimate is exact. What limits need comes from fewer members and coarser grids, and
+        is moved by as much as those move the estimate.
+        """
+        known, (fine, rough) = self.known, self._thinned(crowd)
+        is_curved, points = self.view.design.has_curves, known.points()
+        centre = self._values(fine, points[:1], accurate=True)[0]
+        is_same = fine is rough and not is_curved
+        values = [centre[None]]
+        if len(points) > 1:
+            is_pushed = np.ones(len(points), dtype=bool)
+            is_pushed[1 : 1 + len(known.edges)] = False
+            is_pushed[1 + len(known.edges) + len(known.beyond) :][: len(known.joints)] = False
+            values.append(self._around(rough, points, is_pushed, centre, is_same))
+        for control in dict.fromkeys(each for each in self.question.controls if each.limits):
+            ends = np.array([0, -1, 1]) * normal_quantile(known.level)
+            found = [self._values(rough, points[:1], shifted=(control, end))[0] for end in ends]
+            values.append(_moved(np.array(found[1:]), found[0], centre))
+        spread = Spread.of(np.concatenate(values), known)
+        locals_ = int(np.prod(self._log_rates(points[:1], rough.columns[0, :1]).shape))
+        is_plain = not (is_curved or self.question.uses_shares) and len(rough.weights) == 1
+        if is_plain and locals_ < known.root.shape[1]:
+            return Evaluated(spread, *self._by_intensity(rough, centre))
+        steps, length = nudges(known, NUDGE)
+        thetas = known.theta + np.vstack([0 * known.theta, steps])
+        changes = self._around(rough, thetas, np.ones(len(thetas), bool), 0.0, False)
+        slopes = np.nan_to_num(changes / length[:, None, None], posinf=0, neginf=0).swapaxes(0, 1)
+        if is_curved and self.question.horizon:  # rounding is all that moves such a chance
+            slopes *= ~((self.question.scale == LOGIT) & (np.abs(centre) > UNRESOLVED))[:, None]
+        return Evaluated(spread, np.eye(len(steps))[None], slopes)
 
-    def shares(self, thetas: Array) -> Array:
-        """(T, parts): each part's share of the stays in its state; equal where there are none."""
-        sizes = [len(parts) for parts in self.design.parts.values()]
-        blocks = np.split(thetas[:, thetas.shape[1] - sum(sizes) :], np.cumsum(sizes)[:-1], axis=1)
-        counts = [np.exp(block - block.max(axis=1, keepdims=True)) for block in blocks]
-        return np.hstack([each / each.sum(axis=1, keepdims=True) for each in counts])
+    def _thinned(self, crowd: Crowd) -> tuple[Crowd, Crowd]:
+        """The members for the estimate, and for its limits."""
+        curves, count = self.view.design.groups[self.group].curves, len(crowd.weights)
+        sizes = FOR_CURVES[bool(curves.trends)] if curves else (count, FOR_SLOPES)
+        both = [crowd, crowd]
+        if len(crowd.columns) == 1 and count > 2 * sizes[1]:
+            log_rates = self.view.design.parameters.log_rates(
+                self.known.theta[None], crowd.columns[0]
+            )[0, :, 0]
+            # Nobody can stand for people whose rates run off, or who each have their own start.
+            if np.ptp(log_rates, axis=0).max() < 30 and len(np.unique(crowd.since)) < count / 2:
+                both = [
+                    crowd.thinned(log_rates, size) if count > 2 * size else crowd for size in sizes
+                ]
+        return both[0].scattered(), both[1]
 
-    def log_rates(self, thetas: Array, columns: Array) -> Array:
-        """(T, people, periods, moves)."""
-        log_rates = np.minimum(self.design.parameters.log_rates(thetas, columns), LARGEST_LOG_RATE)
-        if self.pooling is None:
-            return log_rates
-        parts = self.design.part_names
-        shares = np.pad(self.shares(thetas), ((0, 0), (0, 1)), constant_values=1)
-        leaving = [parts.index(a) if a in parts else -1 for a, _ in self.design.structure.moves]
-        with np.errstate(divide="ignore"):
-            return np.maximum(
-                np.log(np.exp(log_rates) * shares[:, None, None, leaving] @ self.pooling), ZERO
-            )
+    def _around(
+        self, crowd: Crowd, thetas: Array, is_pushed: Array, centre: Array | float, is_same: bool
+    ) -> Array:
+        """The values at the later `thetas`, moved so that the first's would be `centre`."""
+        at_once, found = max(int(NUMBERS_AT_ONCE / self._cost), 15), []
+        for first in range(1, max(len(thetas), 2), at_once):
+            own = np.append(0, np.arange(first, min(first + at_once, len(thetas))))
+            values = self._values(crowd, thetas[own], is_pushed[own])
+            found.append(values[1:] if is_same else _moved(values[1:], values[0], centre))
+        return np.concatenate(found)
 
-
-def answered(view: View, question: Question, profiles: Profiles, known: Uncertainty) -> Limits:
-    """Limits (people, keys), or (1, keys) for an average."""
-    found, values, slopes = [], 0.0, 0.0
-
-    def finished(values: Array, slopes: Array) -> Limits:
-        slopes = linked_slopes(values[0], slopes, question.scale)
-        return limits(linked(values, question.scale), slopes, known, is_logged(question.scale))
-
-    for rows, own_values, own_slopes in _by_chunk(view, question, profiles.columns, known):
-        if profiles.weights is None:
-            found.append(finished(own_values, own_slopes))
-        else:
+    def _by_intensity(self, crowd: Crowd, centre: Array) -> tuple[Array, Array]:
+        """Differences in each log intensity, where those are fewer than the parameters."""
+        columns, theta = crowd.columns[:, 0], self.known.theta[None]
+        log_rates = self._log_rates(theta, columns)
+        steps = NUDGE * np.eye(log_rates[0, 0].size).reshape(-1, 1, *log_rates.shape[2:])
+        slopes = np.empty((len(columns), len(steps), len(self.question.keys)))
+        at_once = max(1, int(NUMBERS_AT_ONCE / self._cost / len(steps)))
+        for first in range(0, len(columns), at_once):
+            rows = slice(first, first + at_once)
+            vivax = None if crowd.after_vivax is None else crowd.after_vivax[rows, 0]
+            subjects = self.view.subjects(self.group, theta, log_rates[:, rows] + steps, vivax)
+            pairs = self.question.compute(subjects._replace(since=crowd.since[0]))
             with np.errstate(invalid="ignore"):
-                values += np.einsum("tnkp,n->tkp", own_values, profiles.weights[rows])[:, None]
-                slopes += np.einsum("tnkp,n->tkp", own_slopes, profiles.weights[rows])[:, None]
-    if profiles.weights is not None:
-        return finished(np.asarray(values), np.asarray(slopes))
-    return Limits(*map(np.concatenate, zip(*found, strict=True)))
+                change = (linked(pairs, self.question.scale) - centre[rows]) / NUDGE
+            slopes[rows] = np.where(np.isfinite(change), change, 0).swapaxes(0, 1)
+        loadings = along(lambda thetas: self.view.log_rates(thetas, columns), self.known)
+        return loadings.reshape(len(loadings), len(columns), -1).swapaxes(0, 1), slopes
 
-
-def _by_chunk(
-    view: View, question: Question, columns: Array, known: Uncertainty
-) -> Iterator[tuple[slice, Array, Array]]:
-    """The pairs at each point, and their slopes along the root, as (..., people, keys, 2).
-
-    Differences are taken in the log intensities, which are fewer than the parameters.
-    """
-    points, structure = known.points(), view.structure
-    shape = (len(structure.breaks) + 1, len(structure.moves))
-    nudges = NUDGE * np.eye(shape[0] * shape[1]).reshape(-1, 1, *shape)
-    each = max(len(question.keys), len(structure.states) ** 2) * 4
-    at_once = max(1, _NUMBERS_AT_ONCE // (each * (len(points) + 2 * len(nudges))))
-
-    def pairs(log_rates: Array) -> Array:
-        batches = np.array_split(
-            log_rates, min(len(log_rates), 1 + log_rates[..., 0, 0].size * each // _NUMBERS_AT_ONCE)
+    def _values(
+        self,
+        crowd: Crowd,
+        thetas: Array,
+        is_pushed: Array | bool = True,
+        *,
+        accurate: bool = False,
+        shifted: tuple[Control, float] | None = None,
+    ) -> Array:
+        """(T, rows, keys), on the link scale."""
+        rows, members = crowd.columns.shape[:2]
+        at_once = max(
+            1,
+            int(
+                NUMBERS_AT_ONCE
+                / self._cost
+                / len(thetas)
+                / (4 if accurate and self.view.design.has_curves else 1)
+            ),
         )
-        return np.concatenate(
-            [question.compute(Subjects(Hazards(structure, np.exp(b)))) for b in batches]
-        )
+        found = []
+        for first in range(0, rows, max(1, at_once // members)):
+            own, total = slice(first, first + max(1, at_once // members)), np.zeros(1)
+            for start in range(0, members, at_once):
+                some = slice(start, start + at_once)
+                columns = crowd.columns[own, some]
+                shape = columns.shape[:2]
+                log_rates = self._log_rates(
+                    thetas, columns.reshape(shape[0] * shape[1], -1), is_pushed
+                )
+                vivax = None if crowd.after_vivax is None else crowd.after_vivax[own, some].ravel()
+                since = (
+                    np.tile(crowd.since[some], shape[0]) if np.ptp(crowd.since) else crowd.since[0]
+                )
+                subjects = self.view.subjects(self.group, thetas, log_rates, vivax)._replace(
+                    since=since, shifted=shifted, errors=self.errors if accurate else None
+                )
+                pairs = self.question.compute(subjects).reshape(len(thetas), *shape, -1)
+                with np.errstate(invalid="ignore"):
+                    total = pairs[:, :, 0] if members == 1 else total + crowd.weights[some] @ pairs
+            found.append(linked(total.reshape(*total.shape[:2], -1, 2), self.question.scale))
+        return np.concatenate(found, axis=1)
 
-    for first in range(0, len(columns), at_once):
-        rows = slice(first, first + at_once)
-        log_rates = view.log_rates(points, columns[rows])
-        if log_rates[0].max() >= LARGEST_LOG_RATE and not len(known.beyond):
-            raise DataError(
-                "In at=: a value is so far outside the data that an intensity overflows."
-            )
-        up, down = np.split(pairs(log_rates[0] + np.concatenate([nudges, -nudges])), 2)
-        moved = along(lambda thetas, rows=rows: view.log_rates(thetas, columns[rows]), known)  # type: ignore[misc]
-        moved = moved.reshape(*moved.shape[:2], len(nudges)).transpose(1, 0, 2)
-        with np.errstate(invalid="ignore", over="ignore"):
-            change = (up - down) / (2 * NUDGE)
-            slopes = moved @ change.reshape(*change.shape[:2], -1).transpose(1, 0, 2)
-        yield rows, pairs(log_rates), slopes.transpose(1, 0, 2).reshape(-1, *change.shape[1:])
+    def _log_rates(self, thetas: Array, columns: Array, is_pushed: Array | bool = True) -> Array:
+        return self.view.limiting_log_rates(self.group, self.known, thetas, columns, is_pushed)
+
+    @property
+    def _cost(self) -> float:
+        """About how many numbers one subject needs at once."""
+        structure, curves = self.view.design.structure, self.view.design.groups[self.group].curves
+        size, keys = len(structure.states), len(self.question.keys)
+        if not (curves and self.question.horizon):
+            return max(keys, 12 * size**2) * 2
+        is_varying = bool(curves.trends) or len(structure.breaks) > 0
+        longer = max(1, min(self.question.horizon / curves.step / 25, 5)) ** 2
+        return (len(structure.moves) + size) * (400 + 400 * is_varying * longer + 8 * keys / size)
+
+
+def _moved(values: Array, base: Array, centre: Array | float) -> Array:
+    with np.errstate(invalid="ignore"):
+        shift = centre - base
+        return values + np.where(np.isfinite(shift), shift, 0)

@@ -1,4 +1,4 @@
-"""`at=` and `average=`: the people that a question is about."""
+"""`at=`, `versus=` and `average=`: the people that a question is about."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,74 +6,168 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, distinct, distinct_rows, run_starts, sum_by
+from ..answers import beside
+from ..arrays import Array, distinct, run_starts, sum_by
 from ..errors import DataError, ModelError, listing, quoted, unknown
+from ..hazards.effect import VIVAX
 from ..hazards.formulas import replayed
 from ..hints import At
-from ..labels import find_heading, label
+from ..labels import find_heading, heading_key, label
+from ..likelihoods.spells import Spells
 from ..preparation.design import Design, Group
 from ..preparation.selection import categories, frame_of
+from ..questions.question import Asked
 
 
 class Profiles(NamedTuple):
-    """One group's share of an answer. With `weights`, its rows are averaged into one."""
+    """People of one group. With `weights`, their answers are averaged into one."""
 
     group: int
-    labels: pd.DataFrame  # indexed by the place in the answer
     columns: Array
+    after_vivax: Array | None
     weights: Array | None = None
+    spells: tuple[Spells, ...] = ()  # where they are people of the data, those people's follow-up
+    people: Array | None = None
 
 
-def profiles_for(design: Design, at: At | None, average: bool) -> tuple[list[Profiles], list[str]]:
-    """The profiles, and what a reader should know of them."""
-    shown, given, notes = _read(design, at)
-    lacking = [name for name in design.covariates.variables if name not in given]
-    is_everyone = average and len(shown) == 1 and not isinstance(at, pd.DataFrame)
-    if design.covariates.variables and average:
-        whom = "in the data, as first seen" if is_everyone else "given"
-        notes.append(f"This is the mean over the people {whom}.")
-    if lacking and not is_everyone:
-        notes.append(f"At their means: {listing(lacking, 20)}. Choose values with at=.")
+class Case(NamedTuple):
+    """Some rows of an answer: the people of `at`, and then any of `versus`."""
 
-    profiles, placed, matched = [], 0, np.zeros(len(shown), dtype=bool)
-    for index, group in enumerate(design.groups):
-        is_in = np.ones(len(shown), dtype=bool)
-        for name in (name for name in design.by if name in given):
-            is_in &= np.asarray(given[name] == design.labels[name].iloc[index])
-        rows, matched = np.flatnonzero(is_in), matched | is_in
+    labels: pd.DataFrame  # indexed by the place in the answer
+    sides: tuple[Profiles, ...]
+
+
+class _Given(NamedTuple):
+    shown: pd.DataFrame  # as the user gave it
+    values: pd.DataFrame  # the model's columns, as the data have them
+    is_everyone: bool
+
+    def rows(self, rows: Array) -> "_Given":
+        rows = rows % len(self.shown)
+        shown, values = (each.iloc[rows].reset_index(drop=True) for each in self[:2])
+        return _Given(shown, values, self.is_everyone)
+
+
+def cases_for(design: Design, asked: Asked) -> tuple[list[Case], list[str]]:
+    """The cases, and what a reader should know of them."""
+    average, notes = bool(asked.average), list[str]()
+    at = _read(design, asked.at, "at", average, notes)
+    versus = None if asked.versus is None else _read(design, asked.versus, "versus", average, notes)
+    if versus and not average and len(versus.shown) > 1:
+        if len(at.shown) not in (1, len(versus.shown)):
+            raise ModelError(
+                f"versus= has {len(versus.shown):,} people and at= {len(at.shown):,}. Give one, or "
+                "one for each person of at=."
+            )
+        at = at.rows(np.arange(len(versus.shown)))
+    # A standardised contrast is over everyone, in whichever of the groups compared they were.
+    named = [*at.values, *versus.values] if versus else []
+    apart = [name for name in design.by if name not in named]
+
+    cases, placed, matched = [], 0, np.zeros(len(at.shown), dtype=bool)
+    keeps_order = not average and all(name in at.values for name in design.by)
+    for index in range(len(design.groups)):
+        rows = np.flatnonzero(_is_in(design, at.values, index))
+        matched[rows] = True
         if not len(rows):
             continue
-        own = given.iloc[rows].reset_index(drop=True)
-        by = design.labels.iloc[np.full(1 if average else len(rows), index)].reset_index(drop=True)
-        rest = shown.iloc[rows].reset_index(drop=True)
-        rest = rest[[name for name in rest if not find_heading(name, design.by)]]
-        weights = None
-        if is_everyone:
-            columns, weights = _everyone(design, group, own)
-        else:
-            columns = _at_means(design, group, own)
-            weights = np.full(len(rows), 1 / len(rows)) if average else None
-        labels = by if average and not is_everyone else pd.concat([by, rest], axis=1)
-        if design.covariates.variables and (average or at is None):
-            labels["at"] = "average" if average else "means"
-        keeps_order = not average and all(name in given for name in design.by)
-        labels.index = rows if keeps_order else placed + np.arange(len(labels))
-        profiles.append(Profiles(index, labels, columns, weights))
-        placed += len(labels)
+        alike = np.flatnonzero(_is_in(design, design.labels[apart], index))
+        others = versus and (versus if average else versus.rows(rows))
+        against = np.zeros(1) if not others else _groups_against(design, others, index, average)
+        for other in np.unique(against):
+            own = (
+                np.arange(len(rows)) if average or not others else np.flatnonzero(against == other)
+            )
+            labels = _labels(design, index, at.rows(rows[own]), asked)
+            sides = [_profiles(design, index, at.rows(rows[own]), average, alike)]
+            if others:
+                given = others if average else others.rows(own)
+                sides.append(_profiles(design, int(other), given, average, alike))
+                shown = (
+                    given.shown.iloc[: len(labels)]
+                    if given.is_everyone or not average
+                    else given.shown.iloc[:1, :0]
+                )
+                labels = beside(labels, shown.add_prefix("versus_"))
+            labels.index = rows[own] if keeps_order else placed + own[: len(labels)]
+            cases.append(Case(labels, tuple(sides)))
+        placed += 1 if average else len(rows)
     if not matched.all():
-        row = shown.iloc[int(matched.argmin())].to_dict()
+        row = at.shown.iloc[int(matched.argmin())].to_dict()
         raise DataError(f"In at=: the data have nobody in the group of {row}.")
-    return profiles, notes
+    return cases, notes
 
 
-def _read(design: Design, at: At | None) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The table as given, and the model's columns in it as the data have them."""
+def _is_in(design: Design, values: pd.DataFrame, group: int) -> Array:
+    is_in = np.ones(len(values), dtype=bool)
+    for name in (name for name in design.by if name in values):
+        is_in &= np.asarray(values[name] == design.labels[name].iloc[group])
+    return is_in
+
+
+def _groups_against(design: Design, versus: _Given, group: int, average: bool) -> Array:
+    """Each one's group: that of `at`, but for any `by` columns that `versus` names."""
+    own = design.labels.iloc[group]
+    values = versus.values.assign(**{n: own[n] for n in design.by if n not in versus.values})
+    is_in = np.array([_is_in(design, values, each) for each in range(len(design.groups))])
+    if not is_in.any(axis=0).all():
+        row = values[design.by].iloc[int(is_in.any(axis=0).argmin())].to_dict()
+        raise DataError(f"In versus=: the data have nobody in the group of {row}.")
+    if average and is_in.any(axis=1).sum() > 1:
+        raise ModelError("With average=True the people of versus= must be of one group.")
+    return is_in.argmax(axis=0)
+
+
+def _labels(design: Design, group: int, given: _Given, asked: Asked) -> pd.DataFrame:
+    rows = np.full(1 if asked.average else len(given.shown), group)
+    labels = design.labels.iloc[rows].reset_index(drop=True)
+    if given.is_everyone or not asked.average:
+        rest = [name for name in given.shown if not find_heading(name, design.by)]
+        labels = pd.concat([labels, given.shown[rest]], axis=1)
+    if design.covariates.variables and (asked.average or asked.at is None):
+        labels["at"] = "average" if asked.average else "means"
+    return labels
+
+
+def _profiles(design: Design, group: int, given: _Given, average: bool, alike: Array) -> Profiles:
+    """`alike` are the groups whose people count as everyone."""
+    values, variables = given.values, list(design.covariates.variables)
+    if not given.is_everyone:
+        columns = _at_means(design, design.groups[group], values)
+        weights = np.full(len(columns), 1 / len(columns)) if average else None
+        return Profiles(group, columns, _after_vivax(design, group, values), weights)
+    spells = tuple(design.groups[each].spells for each in alike)
+    rows = np.sort(np.concatenate([each.row for each in spells]))
+    rows = rows[run_starts(design.records.person[rows])]
+    frame = _own_frame(design, variables, rows).copy()
+    for name in (name for name in variables if name in values):
+        frame[name] = values[name].array[np.zeros(len(frame), dtype=np.intp)]
+    columns, people = replayed(design.covariates.blocks, frame), design.records.person[rows]
+    weights = design.sampling.weights[people] / design.sampling.weights[people].sum()
+    return Profiles(group, columns, _after_vivax(design, group, frame), weights, spells, people)
+
+
+def _after_vivax(design: Design, group: int, values: pd.DataFrame) -> Array | None:
+    for name in [*design.by, *design.covariates.variables]:
+        if heading_key(name) == "previousspecies":
+            if name in design.by:
+                return np.full(len(values), float(design.labels[name].iloc[group] in VIVAX))
+            return (
+                values[name].isin(VIVAX).to_numpy(float)
+                if name in values
+                else np.full(len(values), np.nan)
+            )
+    return None
+
+
+def _read(design: Design, at: At | None, keyword: str, average: bool, notes: list[str]) -> _Given:
     is_table = isinstance(at, pd.DataFrame)
     if isinstance(at, Mapping | pd.Series):
         values = {name: np.atleast_1d(np.asarray(v, dtype=object)) for name, v in at.items()}
         if len({len(each) for each in values.values()} - {1}) > 1:
             raise ModelError(
-                "The lists in at= must be of one length. For every combination, give a DataFrame."
+                f"The lists in {keyword}= must be of one length. For every combination, give a "
+                "DataFrame."
             )
         arrays = np.broadcast_arrays(*values.values())
         at = (
@@ -83,7 +177,7 @@ def _read(design: Design, at: At | None) -> tuple[pd.DataFrame, pd.DataFrame, li
         at = pd.DataFrame(index=[0])
     if not isinstance(at, pd.DataFrame) or not len(at) or not at.columns.is_unique:
         raise ModelError(
-            'at= takes a dict such as {"age": 30}, or a DataFrame with a row a person.'
+            f'{keyword}= takes a dict such as {{"age": 30}}, or a DataFrame with a row a person.'
         )
     records, shown = design.records, at.reset_index(drop=True)
     used = [*design.by, *design.covariates.variables]
@@ -96,17 +190,25 @@ def _read(design: Design, at: At | None) -> tuple[pd.DataFrame, pd.DataFrame, li
             if find_heading(heading, used) == name or heading == records.heading(name)
         ]
         for name in names:
-            given[name] = as_in_data(design, name, shown[heading], "In at=")
+            given[name] = as_in_data(design, name, shown[heading], f"In {keyword}=")
         in_data = [*records.covariates.columns, *records.headings.values(), *records.headings]
         if not names and not (is_table and find_heading(heading, dict.fromkeys(in_data))):
-            raise DataError(f"In at=: {unknown('covariate or group', heading, used)}")
+            raise DataError(f"In {keyword}=: {unknown('covariate or group', heading, used)}")
         idle += [] if names else [heading]
-    notes = [f"Not in the model, so without effect: {listing(idle)}."] if idle else []
+    notes += [f"Not in the model, so without effect: {listing(idle)}."] if idle else []
     for name in (name for name in given if given[name].dtype == float):
         least, most = records.column(name).min(), records.column(name).max()
         if not given[name].between(least, most).all():
             notes.append(f"Extrapolated: the data have {name} from {least:g} to {most:g} only.")
-    return shown, given, notes
+    is_everyone = average and len(shown) == 1 and not is_table
+    lacking = [name for name in design.covariates.variables if name not in given]
+    if design.covariates.variables and average:
+        whom = "in the data, as first seen" if is_everyone else "given"
+        notes.append(f"This is the mean over the people {whom}.")
+    if lacking and not is_everyone:
+        whose = "At" if keyword == "at" else "For versus=, at"
+        notes.append(f"{whose} their means: {listing(lacking, 20)}. Choose values with {keyword}=.")
+    return _Given(shown, given, is_everyone)
 
 
 def as_in_data(design: Design, name: str, values: pd.Series, place: str) -> Array | pd.Categorical:
@@ -174,15 +276,3 @@ def _at_means(design: Design, group: Group, given: pd.DataFrame) -> Array:
         )
     share = np.bincount(number, weights) / weights.sum()
     return sum_by(person, replayed(design.covariates.blocks, frame) * share[kind, None], len(given))
-
-
-def _everyone(design: Design, group: Group, given: pd.DataFrame) -> tuple[Array, Array]:
-    """The group's distinct people and their shares, with any given values set for all."""
-    rows = group.spells.row[run_starts(design.records.person[group.spells.row])]
-    frame = _own_frame(design, list(design.covariates.variables), rows).copy()
-    for name in (name for name in design.covariates.variables if name in given):
-        frame[name] = given[name].array[np.zeros(len(frame), dtype=np.intp)]
-    columns = replayed(design.covariates.blocks, frame)
-    number, example = distinct_rows(columns)
-    weights = np.bincount(number, design.sampling.weights[design.records.person[rows]])
-    return columns[example], weights / weights.sum()

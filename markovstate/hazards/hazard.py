@@ -1,19 +1,77 @@
-"""`Hazards`: every move's intensity at any time, for a stack of people and parameters."""
+"""`Hazards`: every move's intensity at any time, for T sets of parameters and n people."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from .curves import Curves
+from .effect import Effect
 from .structure import Structure
 
 
 class Hazards(NamedTuple):
-    structure: Structure
-    rates: Array  # (..., periods, moves)
+    """An intensity is a period's rate, times the curves over the stay and the study's clock."""
 
-    def matrices(self) -> Array:
-        """The rates as (..., periods, S, S)."""
-        matrix = np.zeros((*self.rates.shape[:-1], *(len(self.structure.states),) * 2))
-        matrix[..., self.structure.source, self.structure.target] = self.rates
+    structure: Structure
+    rates: Array  # (T, n, periods, moves)
+    curves: Curves | None = None
+    coefficients: Array = np.empty((1, 0))  # (T, curves.size)
+    timers: Array = np.empty(
+        (1, 0)
+    )  # (T, moves + S): the chance that each fires, and that none does
+    after_vivax: Array | None = None  # (n,): 1 or 0, or NaN for a blend
+
+    def at(self, effect: Effect, ages: Array, clock: Array) -> Array:
+        """(T, n, k, S, S): the intensities at `ages` (k,) of a stay and times `clock` (n, k)."""
+        period = np.searchsorted(self.structure.breaks, clock, side="right")
+        rates = np.take_along_axis(self.rates, period[None, :, :, None], axis=2)
+        if self.curves:
+            factors = self.curves.over_stay(self.coefficients, ages)
+            factors = factors * self.curves.over_clock(self.coefficients, clock)
+            rates = rates * np.where(rates > 0, factors.transpose(3, 0, 1, 2), 0)
+        return self.matrices(effect, rates)
+
+    def matrices(self, effect: Effect, rates: Array | None = None) -> Array:
+        """Rates (T, n, k, moves), by default each period's, as (T, n, k, S, S) under an effect."""
+        rates = self.rates if rates is None else rates
+        matrix = np.zeros((*rates.shape[:-1], *(len(self.structure.states),) * 2))
+        changed = effect.applied(np.moveaxis(rates, -1, 0), self.after_vivax)
+        matrix[..., effect.source, effect.target] = np.moveaxis(changed, 0, -1)
         return matrix
+
+    def accrued(self, effect: Effect, clock: Array, age: float, nodes: Array) -> Array:
+        """(R, panels, moves, n, T): each move's cumulative hazard between successive `nodes`.
+
+        These count from the times `clock` (R, n), at which the stays are `age` old. Timers' firing
+        is left out. A trend is taken at the middle of each panel.
+        """
+        assert self.curves
+        width, rates = np.diff(nodes)[:, None], self.rates.transpose(2, 3, 1, 0)
+        begins = clock[:, None] + nodes[:-1, None]
+        total = rates[0]
+        if len(self.structure.breaks):
+            edges = np.array([-np.inf, *self.structure.breaks, np.inf]) - begins[..., None]
+            shares = np.diff(np.clip(edges / np.maximum(width, 1e-300)[..., None], 0, 1))
+            total = np.einsum("rjnp,pmnt->rjmnt", shares, rates)
+        total = total * self.curves.over_stay(self.coefficients, age + nodes, True)[:, :, None]
+        if self.curves.trends:
+            total = total * self._trends(begins + width / 2, width)
+        total = np.broadcast_to(total, (*begins.shape[:2], *rates.shape[1:]))
+        changed = effect.applied(np.moveaxis(total, 2, 0), self.after_vivax, width[..., None])
+        return np.moveaxis(changed, 0, 2)
+
+    def _trends(self, clock: Array, width: Array) -> Array:
+        """(R, panels, moves, n, T). Many times are read off a fine table, which is far cheaper."""
+        assert self.curves
+        first, spacing = clock.min(), self.curves.step / 32
+        size = int(min(np.ptp(clock) / spacing, 1e9)) + 2
+        if size > clock.size / 4:
+            return self.curves.over_clock(self.coefficients, clock, width).swapaxes(2, 3)
+        table = self.curves.over_clock(self.coefficients, first + spacing * np.arange(size))
+        row, part = np.divmod((clock - first) / spacing, 1)
+        row = row.astype(np.intp)
+        found = np.diff(table, axis=0)[row]
+        found *= part[..., None, None]
+        found += table[row]
+        return found.swapaxes(2, 3)

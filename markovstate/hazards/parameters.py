@@ -62,7 +62,7 @@ class Parameters:
                 own += enumerate(blocks[used[move]].terms, starts[used[move]])
             for column, term in own:
                 shared = "" if column < periods else term
-                sharing = _joined(move, (tie.moves for tie in ties if tie.term == shared))
+                sharing = joined(move, (tie.moves for tie in ties if tie.term == shared))
                 key = sharing, min(column, periods), term
                 self.slot[column, move] = numbers.setdefault(key, len(numbers))
                 if len(numbers) > len(self.terms):
@@ -76,7 +76,7 @@ class Parameters:
         self.informative = np.ones(self.size, dtype=bool)
         self.ties = (self.slot.reshape(-1, 1) == np.arange(self.size)).astype(float)
         self.to_user = np.eye(self.size)
-        for linked in {_joined(term.moves[0], (tie.moves for tie in ties)) for term in self.terms}:
+        for linked in {joined(term.moves[0], (tie.moves for tie in ties)) for term in self.terms}:
             self._lay_out(linked, {move: blocks[used[move]] for move in linked if move in used})
         self._touches: Array = np.abs(self.by_move()).sum(axis=0) > 0
 
@@ -170,7 +170,7 @@ class Parameters:
         return self._touches[:, index] @ self._touches
 
 
-def _joined(move: int, sets: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+def joined(move: int, sets: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
     """The moves that some sets join to this one, directly or through others."""
     found, rest = {move}, list(sets)
     for _ in rest:

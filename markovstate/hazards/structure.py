@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import ModelError, amount
-from ..labels import Move, as_list, state_index
+from ..labels import Move, as_list, parts_of, state_index
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Structure:
     unit: str = "time unit"
     origin: pd.Timestamp | None = None
     recurrence_caveat: str = ""
+    parts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each split state
 
     @cached_property
     def source(self) -> Array:
@@ -42,14 +43,21 @@ class Structure:
         allowed[self.source, self.target] = True
         return allowed
 
+    def named(self, name: str) -> tuple[str, ...]:
+        """The states that a name stands for."""
+        return self.parts.get(name) or parts_of(name, self.states)
+
     def time(self, moment: object) -> float:
-        return 0.0 if moment is None else model_time(moment, self.origin, "since")
+        return model_time(moment, self.origin, "since")
+
+    def moment(self, time: float) -> str:
+        """A time on the study's clock, as a user would write it."""
+        if self.origin is None or abs(time) > 90_000:
+            return f"{time:.12g}"
+        return f"{self.origin + pd.Timedelta(days=time):%Y-%m-%d}"
 
     def period_names(self) -> list[str]:
-        if self.origin is None:
-            edges = [f"{time:.12g}" for time in self.breaks]
-        else:
-            edges = [f"{self.origin + pd.Timedelta(days=time):%Y-%m-%d}" for time in self.breaks]
+        edges = [self.moment(time) for time in self.breaks]
         if not edges:
             return [""]
         middle = [f"{start} to {stop}" for start, stop in itertools.pairwise(edges)]
@@ -57,14 +65,14 @@ class Structure:
 
 
 def model_time(moment: object, origin: pd.Timestamp | None, argument: str) -> float:
-    """A number as it is; a date as days from the data's first date."""
+    """A number as it is; a date as days from the data's first date, by its own clock."""
     if isinstance(moment, Real) and np.isfinite(float(moment)):
         return float(moment)
     is_iso = isinstance(moment, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", moment)
     if origin is not None and (is_iso or isinstance(moment, datetime.date | np.datetime64)):
         try:
-            return (pd.Timestamp(moment) - origin) / pd.Timedelta(days=1)
-        except ValueError:
+            return (pd.Timestamp(moment).tz_localize(None) - origin) / pd.Timedelta(days=1)
+        except (ValueError, OverflowError):
             pass
     dates = "" if origin is None else ' or a date such as "2021-03-31"'
     raise ModelError(f"{argument}= takes a finite number{dates}, not {moment!r}.")

@@ -7,20 +7,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, counted, whole
-from ..likelihoods.likelihood import Likelihood
+from ..likelihoods.objective import Objective
 from ..likelihoods.threads import one_thread
 from ..notes import Note, caution
 from ..preparation.design import Design
 from ..progress import progress
 from ..search.boundaries import Maximum, closed_form
 from ..search.optimiser import maximise
-from .solution import Solution, log_stays
+from .solution import Solution, log_tallies
 from .spread import FEWEST_UNITS, spread_of
 
 BATCH = 25  # refits sent to a worker at once
 
 # What a worker needs of a group: no ids, and no column that the model does not use.
-Task = tuple[Likelihood, Maximum, Array, Array]
+Task = tuple[Objective, Maximum, Array, Array, float]
 
 
 def bootstrapped(
@@ -45,7 +45,13 @@ def bootstrapped(
     if design.sampling.cluster is None:
         copies = design.sampling.weights[units] * design.sampling.scale
     tasks: list[Task] = [
-        (group.likelihood, each.maximum, np.searchsorted(units, owner[group.people]), group.stays)
+        (
+            group.likelihood,
+            each.maximum,
+            np.searchsorted(units, owner[group.people]),
+            group.tallies,
+            design.sampling.evidence,
+        )
         for group, each in zip(design.groups, solutions, strict=True)
     ]
     # Each refit has its own stream of random numbers, so the workers' number changes nothing.
@@ -95,7 +101,7 @@ def _refits(tasks: list[Task], copies: Array, entropy: Any, batch: range) -> Arr
         for index in batch:
             random = np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(index,)))
             times = _drawn(copies, random)
-            refits.append([_refit(task, times) for task in tasks])
+            refits.append([_refit(task, times, random) for task in tasks])
     return np.array(refits)
 
 
@@ -107,17 +113,21 @@ def _drawn(copies: Array, random: np.random.Generator) -> Array:
     return random.multinomial(size, chances) / (size * chances)
 
 
-def _refit(task: Task, times: Array) -> Array:
-    """A parameter that nobody drawn bears on keeps its estimate."""
-    likelihood, maximum, unit, stays = task
+def _refit(task: Task, times: Array, random: np.random.Generator) -> Array:
+    """A parameter that nobody drawn bears on keeps its estimate.
+
+    Penalties keep their size, and what they stand in for is drawn too.
+    """
+    likelihood, maximum, unit, tallies, evidence = task
     likelihood = likelihood.weighted(likelihood.weights * times[unit])
     theta = maximum.theta.copy()
     if likelihood.is_closed:
         theta = closed_form(likelihood, theta).theta
     else:
         refit = maximise(likelihood, theta, maximum.free, curvature=maximum.information, rough=True)
-        is_same = likelihood.recording.keeps_meaning(
-            refit.point.theta[likelihood.parameters.size :]
-        )
+        is_same = likelihood.recording.keeps_meaning(refit.point.theta[likelihood.recorded])
         theta = refit.point.theta if refit.converged and is_same else theta * np.nan
-    return np.append(theta, log_stays(stays, likelihood.weights))
+    if likelihood.precision.any():
+        pull = np.sqrt(likelihood.precision / evidence) * random.standard_normal(len(theta))
+        theta = theta + maximum.root @ (pull @ maximum.root)
+    return np.append(theta, log_tallies(tallies, likelihood.weights))

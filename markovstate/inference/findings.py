@@ -4,13 +4,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import counted, listing
+from ..hazards.parameters import Term
 from ..notes import Note, caution
 from ..preparation.design import Design, Group
 from ..search.boundaries import Maximum
 
 
 def parameter_names(design: Design) -> list[str]:
-    return [*(term.name for term in design.parameters.terms), *design.recording.names]
+    rates, curves = (
+        [term.name for term in each] for each in (design.parameters.terms, design.curve_terms)
+    )
+    return [*rates, *design.recording.names, *curves]
 
 
 def within(group: Group, text: str) -> str:
@@ -22,7 +26,11 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
     zero = _named(design, [edge.direction for edge in maximum.edges if edge.is_zero])
     edge = _named(design, [edge.direction for edge in maximum.edges if not edge.is_zero])
     flat = _named(design, [each.step for each in maximum.flats])
-    is_closed, notes = group.likelihood.is_closed, []
+    # Curves leave a rate's own part as plain as moves over time at risk.
+    is_closed = group.likelihood.is_closed or (
+        design.has_curves and not design.covariates.variables
+    )
+    notes = [caution(within(group, text)) for text in group.remarks]
     structure, seen = design.structure, np.sum([each.pairs for each in design.groups], axis=0)
     never = (seen[structure.source, structure.target] == 0) & (design.parameters.offset == 0)
     say = (
@@ -40,7 +48,13 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
             f"the data bound {edge} on one side only. That estimate runs off to 0 or infinity: "
             "read its limit."
         )
-        notes.append(caution(within(group, text)))
+        is_by_piece = all("elapsed[" in name or "from entry" in name for name in edge.split(", "))
+        text = (
+            f"no move was seen in {edge}, so that rate is 0, with an upper limit only."
+            if is_by_piece
+            else text
+        )
+        notes.append((Note if is_by_piece else caution)(within(group, text)))
     if flat:
         reason = (
             "no time was spent at risk"
@@ -68,7 +82,7 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
 
 
 def few_clusters(design: Design, group: Group, directions: Array, fewest: int) -> list[Note]:
-    """`directions` are columns, in the parameters and then the stays of split states."""
+    """`directions` are columns, in the parameters and then the tallies."""
     own = group.likelihood.size
     names = [_named(design, [way[:own] for way in directions.T if way[:own].any()])]
     names += ["the shares of stays"] if directions[own:].any() else []
@@ -88,6 +102,7 @@ def _named(design: Design, directions: list[Array]) -> str:
         design.recording.user_map(),
     )
     of_errors = (matrix / np.abs(matrix).max(axis=1, keepdims=True, initial=0))[~is_level]
+    of_first: dict[int, Term] = {}
     for direction in directions:
         own, size = direction[: parameters.size], 0.02 * np.abs(direction).max()
         moved = np.abs(direction) > size
@@ -96,7 +111,19 @@ def _named(design: Design, directions: list[Array]) -> str:
         moved[effects] = np.abs(scaled[effects] @ own) > size
         for index in effects[moved[effects]]:
             moved[: parameters.size] &= ~(parameters.siblings(index) & parameters.is_baseline)
-        for index in np.flatnonzero(moved):
+        for term, index in zip(design.curve_terms, range(recorded.stop, len(moved)), strict=False):
+            if (
+                moved[index]
+                and (moved[: parameters.size] & parameters.is_baseline)[
+                    parameters.slot[0, term.moves[0]]
+                ]
+            ):
+                moved[index] = False  # it only makes up for the baseline
+                of_first[parameters.slot[0, term.moves[0]]] = term
+        for index in np.flatnonzero(moved).tolist():
+            if index in of_first:
+                found.append(_first_piece(of_first.pop(index)))
+                continue
             is_period = (
                 index < parameters.size and parameters.is_baseline[index] and parameters.periods > 1
             )
@@ -105,3 +132,11 @@ def _named(design: Design, directions: list[Array]) -> str:
                 f"{names[index].split(': period[')[0]} ({period})" if is_period else names[index]
             )
     return listing(dict.fromkeys(found), most=40)
+
+
+def _first_piece(term: Term) -> str:
+    """The part of a move that its baseline stands for, beside this contrast."""
+    move = term.name.removesuffix(term.term)
+    if term.term.startswith("elapsed["):
+        return f"{move}elapsed[first piece]"
+    return f"{move}waits not from entry" if "entry" in term.term else term.name

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError, amount
-from ..questions.question import DIFFERENCE, LOG, LOGIT
+from ..questions.question import DIFFERENCE, LOG, LOGIT, TOTAL
 
 NUDGE = 1e-5  # in a log intensity, for central differences
+NEGLIGIBLE = -12.0  # the logit of a probability that is as good as 0
 
 
 class Uncertainty(NamedTuple):
@@ -46,49 +47,110 @@ def checked_level(level: float) -> float:
     return float(level)
 
 
-def limits_of(function: Callable[[Array], Array], known: Uncertainty) -> Limits:
+class Spread(NamedTuple):
+    """A function's values at each kind of point of an `Uncertainty`, a row for each point."""
+
+    estimate: Array
+    edges: Array
+    beyond: Array
+    joints: Array
+    probes: Array
+    draws: Array
+    borrowed: Array  # with a control's effect at its lower limit, and then at its upper one
+
+    @classmethod
+    def of(cls, values: Array, known: Uncertainty) -> "Spread":
+        """From the values at `known.points()`, and then any for `borrowed`."""
+        draws = () if known.draws is None else known.draws
+        kinds = [0], known.edges, known.beyond, known.joints, known.probes, draws
+        estimate, *others = np.split(values, np.cumsum([len(kind) for kind in kinds]))
+        return cls(estimate[0], *others)
+
+
+def limits_of(
+    function: Callable[[Array], Array], known: Uncertainty, scale: Array | int = LOG
+) -> Limits:
     """Limits for a function from a stack of parameter vectors to a stack of values."""
-    return limits(function(known.points()), along(function, known), known, is_log=True)
+    with np.errstate(over="ignore"):
+        error = np.sqrt((along(function, known) ** 2).sum(axis=0))
+    return limits(Spread.of(function(known.points()), known), error, known, scale)
+
+
+def nudges(known: Uncertainty, size: float) -> tuple[Array, Array]:
+    """A small step along each column of the root, and its length in units of that column."""
+    length = size / np.abs(known.root).max(axis=0, initial=1e-100)
+    return (known.root * length).T, length
 
 
 def along(function: Callable[[Array], Array], known: Uncertainty) -> Array:
     """A function's derivatives along each column of the root."""
-    length = NUDGE / np.abs(known.root).max(axis=0, initial=1e-100)
-    nudges = (known.root * length).T
-    up, down = np.split(function(known.theta + np.vstack([nudges, -nudges])), 2)
+    steps, length = nudges(known, NUDGE)
+    up, down = np.split(function(known.theta + np.vstack([steps, -steps])), 2)
     with np.errstate(invalid="ignore"):
         return ((up - down).T / (2 * length)).T
 
 
-def limits(values: Array, slopes: Array, known: Uncertainty, is_log: Array | bool) -> Limits:
-    """From a function's `values` at `known.points()`, and its `slopes` along the root."""
-    cuts = np.cumsum([1, len(known.edges), len(known.beyond), len(known.joints), len(known.probes)])
-    (estimate,), edges, beyond, joints, probes, draws = np.split(values, cuts)
+def normal_quantile(level: float) -> float:
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def limits(spread: Spread, error: Array, known: Uncertainty, scale: Array | int) -> Limits:
+    """From a function's values and its standard error. `known` has a tolerance for each probe."""
+    estimate, edges, beyond, joints, probes, draws, borrowed = spread
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        error = np.sqrt((np.where(np.isfinite(estimate), slopes, 0) ** 2).sum(axis=0))
-        reach = NormalDist().inv_cdf((1 + known.level) / 2) * error
+        error = np.where(np.isfinite(estimate), error, 0)
+        reach = normal_quantile(known.level) * error
         lower, upper = estimate - reach, estimate + reach
         if len(draws):
             low, high = _percentiles(draws, known.level)
             lower, upper = (
                 (np.fmin(low, lower), np.fmax(high, upper)) if known.is_sparse else (low, high)
             )
+            lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
             low, high = _percentiles(draws, 0.6827)  # a few wild refits would swamp a variance
             error = np.where(np.isfinite(high - low), (high - low) / 2, np.nan)
-        change = np.abs(probes - estimate)
+        if len(borrowed):
+            moved = np.nan_to_num(borrowed - estimate, posinf=np.inf, neginf=-np.inf)
+            moved = moved.reshape(-1, 2, *estimate.shape)
+            lower -= _further(estimate - lower, np.minimum(moved.min(axis=1), 0))
+            upper += _further(upper - estimate, np.maximum(moved.max(axis=1), 0))
+        undetermined = (known.tolerances < np.abs(probes - estimate).T).T.any(axis=0)
         if len(edges):
-            drift = np.nansum(beyond - estimate, axis=0)
-            runs_off = is_log & (np.abs(drift) > 0.1)
+            limit, is_open = _run_off(estimate, beyond, scale)
             estimate, lower, upper = (
-                np.where(runs_off, drift * np.inf, each) for each in (estimate, lower, upper)
+                np.where(np.isinf(limit), limit, each) for each in (estimate, lower, upper)
             )
-            upper = _widened(estimate, upper, edges, joints, is_log)
-            lower = -_widened(-estimate, -lower, -edges, -joints, is_log)
+            upper = _widened(estimate, upper, edges, joints, is_logged(scale))
+            lower = -_widened(-estimate, -lower, -edges, -joints, is_logged(scale))
             error = np.where((np.abs(edges - estimate) > 10 * error).any(axis=0), np.nan, error)
-        undetermined = (known.tolerances < change.T).T.any(axis=0)
+            undetermined |= is_open
     blank = undetermined | np.isnan(estimate)
-    results = (np.where(blank, np.nan, each) for each in (estimate, lower, upper, error))
-    return Limits(next(results), next(results), next(results), next(results), undetermined)
+    results = [estimate, lower, upper, error]
+    if blank.any():
+        results = [np.where(blank, np.nan, each) for each in results]
+    return Limits(results[0], results[1], results[2], results[3], undetermined)
+
+
+def _further(reach: Array, others: Array) -> Array:
+    """What a limit's reach gains when others are added to it in quadrature."""
+    return np.where(np.isfinite(reach), np.sqrt(reach**2 + (others**2).sum(axis=0)) - reach, 0)
+
+
+def _run_off(estimate: Array, beyond: Array, scale: Array | int) -> tuple[Array, Array]:
+    """The infinity that a value tends to, or 0; and where the edges leave it open.
+
+    A value that edges pull both ways depends on which gets there first. A bounded one that grows
+    has not shown where it stops, unless it is at its bound already.
+    """
+    drift = np.nan_to_num(beyond - estimate, posinf=1, neginf=-1) * is_logged(scale)
+    rises, falls = (drift > 0.1).any(axis=0), (drift < -0.1).any(axis=0)
+    top = np.max([estimate, *beyond], axis=0)
+    can_rise = (scale == LOG) | ((scale == LOGIT) & (estimate > -NEGLIGIBLE))
+    can_fall = (scale != LOGIT) | (estimate < NEGLIGIBLE)
+    limit = np.select([rises & ~falls & can_rise, falls & ~rises & can_fall], [np.inf, -np.inf])
+    bottom = np.min([estimate, *beyond], axis=0)
+    is_settled = (scale == LOGIT) & ((top < NEGLIGIBLE) | (bottom > -NEGLIGIBLE))
+    return limit, (rises | falls) & (limit == 0) & ~is_settled
 
 
 def _percentiles(draws: Array, level: float) -> tuple[Array, Array]:
@@ -115,27 +177,29 @@ def _widened(
 
 
 def is_logged(scale: Array | int) -> Array:
-    return np.isin(scale, (LOG, LOGIT))
+    return np.isin(scale, (LOG, LOGIT, TOTAL))
 
 
 def linked(pairs: Array, scale: Array | int) -> Array:
     """The link scale, from values and their companions."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(
-            is_logged(scale), np.log(pairs[..., 0]) - np.log(pairs[..., 1]), pairs[..., 0]
-        )
-
-
-def linked_slopes(pairs: Array, slopes: Array, scale: Array | int) -> Array:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        relative = slopes / pairs
-        return np.where(is_logged(scale), relative[..., 0] - relative[..., 1], slopes[..., 0])
+        logs = np.log(pairs[..., 0] / pairs[..., 1])
+    return logs if is_logged(scale).all() else np.where(is_logged(scale), logs, pairs[..., 0])
+
+
+def unlinked(values: Array, scale: Array | int) -> Array:
+    if not isinstance(scale, int):
+        kinds = np.unique(scale).tolist()
+        return np.select([scale == k for k in kinds], [unlinked(values, k) for k in kinds])
+    with np.errstate(over="ignore"):
+        if scale == LOGIT:
+            return 1 / (1 + np.exp(-values))
+        if scale == DIFFERENCE:
+            return np.clip(values, -1, 1)
+        return np.exp(values) if is_logged(scale) else values
 
 
 def columns_of(found: Limits, scale: Array | int) -> dict[str, Array]:
     """The three columns of an answer."""
-    ends = np.stack(found[:3])
-    with np.errstate(over="ignore"):
-        choices = [np.exp(ends), 1 / (1 + np.exp(-ends)), np.clip(ends, -1, 1)]
-    natural = np.select([scale == LOG, scale == LOGIT, scale == DIFFERENCE], choices, ends)
-    return dict(zip(("estimate", "lower", "upper"), natural, strict=True))
+    names = ("estimate", "lower", "upper")
+    return {name: unlinked(ends, scale) for name, ends in zip(names, found, strict=False)}

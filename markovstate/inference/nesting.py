@@ -6,11 +6,12 @@ import numpy as np
 
 from ..arrays import Array, distinct
 from ..errors import ModelError, quoted
+from ..hazards.bases import Basis, Linear, Pieces, Spline
 from ..hazards.formulas import replayed
 from ..hazards.parameters import ZERO
 from ..labels import move_name
 from ..likelihoods.spells import MOVE, Spells, cut_at
-from ..preparation.design import Design
+from ..preparation.design import Design, Group
 from ..preparation.misreading import Misreading
 from ..preparation.selection import frame_of, members
 from ..processes.generators import reachable
@@ -44,7 +45,7 @@ def embeddings(small: Design, large: Design) -> list[Embedding]:
     columns = np.hstack([columns_of(large, pieces), columns_of(small, pieces)])
     could_be_in = _could_be_in(large, len(small.records))
 
-    found = []
+    found: list[Embedding] = []
     for rows in np.split(np.arange(len(columns)), np.cumsum([len(cut.row) for cut in cuts])[:-1]):
         row = pieces.row[rows]
         groups, cell = np.unique(group_of[row], return_inverse=True)
@@ -54,8 +55,47 @@ def embeddings(small: Design, large: Design) -> list[Embedding]:
         own, theirs = large.parameters.size, small.parameters.size
         slopes = np.zeros((own + len(recorded), len(groups), theirs + recorded.shape[2]))
         slopes[:own, :, :theirs], slopes[own:, :, theirs:] = of_moves, recorded
+        slopes = _with_curves(slopes, small, groups, large, large.groups[len(found)])
         found.append(Embedding(groups, slopes, is_at_edge or lacks_move))
     return found
+
+
+def _with_curves(slopes: Array, small: Design, groups: Array, large: Design, group: Group) -> Array:
+    """Add the curves' parameters. Splines with other knots are matched as nearly as they can be."""
+    own, _, theirs = slopes.shape
+    slopes = np.pad(slopes, ((0, len(large.curve_terms)), (0, 0), (0, len(small.curve_terms))))
+    curves = small.groups[groups[0]].curves
+    for moves, basis, place in curves.each if curves else ():
+        for move in (small.structure.moves[each] for each in moves):
+            index = large.structure.moves.index(move)
+            ours = [c for c in group.curves.each if index in c.moves] if group.curves else []
+            wider = next((curve for curve in ours if _contains(curve.basis, basis)), None)
+            if wider is None or len(groups) > 1:
+                raise _not_nested(
+                    f"it cannot give {move_name(move)} every curve that the first can"
+                )
+            assert group.curves
+            longest = min(
+                group.curves.longest[large.structure.source[index]], np.ptp(group.curves.seen)
+            )
+            ages = np.union1d(np.geomspace(1e-3, 1, 200) * longest, group.curves.jumps)
+            times = ages if basis.on_stay else np.linspace(*group.curves.seen, 400)
+            columns = np.column_stack([np.ones(len(times)), wider.basis.columns(times)])
+            found = np.linalg.lstsq(columns, basis.columns(times), rcond=1e-9)[0]
+            found[1:] += 0 if basis.is_asked_about else 1
+            baselines = large.parameters.slot[: large.parameters.periods, index]
+            slopes[baselines[:, None], 0, theirs + np.r_[place]] += found[0]
+            slopes[own:, 0, theirs:][wider.place, place] = found[1:]
+    return slopes
+
+
+def _contains(wider: Basis, basis: Basis) -> bool:
+    if isinstance(wider, Pieces) and isinstance(basis, Pieces):
+        return bool(np.isin(basis.cuts, wider.cuts).all())
+    is_like = type(wider) is type(basis) or (
+        isinstance(basis, Linear) and isinstance(wider, Spline)
+    )
+    return is_like and wider.on_stay == basis.on_stay
 
 
 def columns_of(design: Design, pieces: Spells) -> Array:

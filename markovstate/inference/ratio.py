@@ -21,7 +21,7 @@ class Scaled(NamedTuple):
 
 
 def scaled_ratio(
-    ratio: float, df: int, solutions: list[Solution], embeddings: list[Embedding]
+    ratio: float, df: float, solutions: list[Solution], embeddings: list[Embedding]
 ) -> Scaled:
     """`solutions` are the larger model's, with their clusters' influence."""
     from scipy.stats import f
@@ -29,7 +29,7 @@ def scaled_ratio(
     spread, clusters, shared = _whitened(solutions, embeddings)
     covariance = spread.T @ spread
     across, within = covariance @ shared, shared.T @ (covariance @ shared)
-    tested = len(shared) - shared.shape[1]
+    tested: float = len(shared) - shared.shape[1]
     total = covariance.diagonal().sum() - within.trace()
     squares = covariance.power(2).sum() - 2 * (across**2).sum() + (within**2).sum()
     # What is at an edge has no sandwich. It is given the mean design effect, and at least 1.

@@ -1,6 +1,7 @@
 """A group's estimates with their uncertainty."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..notes import Note
 from ..preparation.design import Design, Group
 from ..progress import progress
 from ..search.boundaries import Maximum
+from ..search.smoothness import smoothed
 from ..search.starts import find_maximum
 from .findings import few_clusters, findings
 from .limits import Uncertainty
@@ -20,11 +22,14 @@ from .spread import FEWEST_UNITS, spread_of
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`theta` is the maximum's, and then the log of the stays in each part of a split state."""
+    """`theta` is the maximum's, and then the logs of the design's tallies."""
 
     maximum: Maximum
     theta: Array
     root: Array
+    loglik: float  # with no penalty, and for weights of mean 1
+    size: float  # the parameters, or under a penalty their effective number
+    tested_size: float  # the same, allowing for the bias of smoothing, as a test must
     units: Array | None = None  # with `cluster`: the group's clusters,
     influence: Array | None = None  # and how far each moves theta
     floor: Array | None = None  # the columns of `root` that make up for too few clusters
@@ -45,7 +50,7 @@ class Solution:
         near = maximum.near_points(group.likelihood, drop)
         far = padded([maximum.theta - e.beyond * e.direction for e in maximum.edges if e.beyond])
         edges = padded(list(near))
-        for empty in own + np.flatnonzero(self.theta[own:] == ZERO):
+        for empty in own + np.flatnonzero((self.theta[own:] == ZERO) & design.tallies.is_count):
             point = np.where(np.arange(len(self.theta)) == empty, math.log(drop), self.theta)
             edges = np.vstack([edges, point])
         probes = padded([maximum.theta + flat.step for flat in maximum.flats])
@@ -84,15 +89,18 @@ def _corners(design: Design, maximum: Maximum, near: Array) -> list[Array]:
     ]
 
 
-def log_stays(stays: Array, weights: Array) -> Array:
-    counts = weights @ stays
+def log_tallies(tallies: Array, weights: Array) -> Array:
+    counts = weights @ tallies
     return np.where(counts > 0, np.log(np.where(counts > 0, counts, 1)), ZERO)
 
 
-def solve(design: Design) -> tuple[tuple[Solution, ...], list[Note]]:
-    """Fit every group."""
+def solve(design: Design) -> tuple[Design, tuple[Solution, ...], list[Note]]:
+    """Fit every group. The design comes back with its curves' penalties in its likelihoods."""
     solutions, notes = [], []
     with progress("Fitting") as advance, quiet_blas():
+        design = replace(
+            design, groups=tuple(_penalised(design, g, advance) for g in design.groups)
+        )
         for group in design.groups:
             maximum, lower = find_maximum(
                 group.likelihood, group.guess, design.specification.starts, advance
@@ -102,18 +110,45 @@ def solve(design: Design) -> tuple[tuple[Solution, ...], list[Note]]:
             if design.sampling.cluster is not None:
                 solution = clustered(design, group, solution, notes)
             solutions.append(solution)
-    return tuple(solutions), notes
+    return design, tuple(solutions), notes
+
+
+def _penalised(design: Design, group: Group, advance: Callable[[int], None]) -> Group:
+    first, curves = group.likelihood.recorded.stop, group.curves.each if group.curves else ()
+    blocks = [first + np.r_[curve.place] for curve in curves if curve.basis.is_penalised]
+    if not blocks:
+        return group
+    found = smoothed(group.likelihood, group.guess, blocks, design.sampling.evidence, advance)
+    return replace(group, likelihood=found[0], guess=found[1])
 
 
 def _model_based(design: Design, group: Group, maximum: Maximum) -> Solution:
-    stays = log_stays(group.stays, group.likelihood.weights)
-    (rows, columns), seen = maximum.root.shape, stays > ZERO
-    root = np.zeros((rows + len(stays), columns + seen.sum()))
-    root[:rows, :columns] = maximum.root
-    root[rows:, columns:] = np.eye(len(stays))[:, seen] * np.exp(-stays[seen] / 2)
-    return Solution(
-        maximum, np.append(maximum.theta, stays), root / math.sqrt(design.sampling.evidence)
+    logs, precision = (
+        log_tallies(group.tallies, group.likelihood.weights),
+        group.likelihood.precision,
     )
+    (rows, columns), seen = maximum.root.shape, (logs > ZERO) & design.tallies.is_count
+    root = np.zeros((rows + len(logs), columns + seen.sum()))
+    root[:rows, :columns] = maximum.root
+    root[rows:, columns:] = np.eye(len(logs))[:, seen] * np.exp(-logs[seen] / 2)
+    # Each direction is shrunk by the penalty's share of its information.
+    shrunk = (
+        np.linalg.eigvalsh(maximum.root.T * precision @ maximum.root)
+        if precision.any()
+        else np.zeros(0)
+    )
+    loglik, size = maximum.loglik + precision @ maximum.theta**2 / 2, maximum.size
+    for counts in (np.exp(logs[block]) for block in design.tallies.timers):
+        if len(seen_counts := counts[counts > 0]):
+            loglik, size = (
+                loglik + seen_counts @ np.log(seen_counts / counts.sum()),
+                size + len(counts) - 1,
+            )
+    sizes = (
+        (size - float(shrunk.sum()), size - float(shrunk @ shrunk)) if len(shrunk) else (size, size)
+    )
+    root /= math.sqrt(design.sampling.evidence)
+    return Solution(maximum, np.append(maximum.theta, logs), root, float(loglik), *sizes)
 
 
 def clustered(design: Design, group: Group, solution: Solution, notes: list[Note]) -> Solution:

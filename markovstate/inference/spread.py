@@ -20,7 +20,7 @@ _FEW = FEWEST_UNITS - 0.5  # an effective number is seldom whole
 
 
 class Spread(NamedTuple):
-    """Columns are directions in theta. The log stays of split states follow the maximum's."""
+    """Columns are directions in theta. The logs of the tallies follow the maximum's."""
 
     units: Array  # the group's clusters, or else its people
     influence: Array  # (units, parameters): how far each moves theta
@@ -47,20 +47,46 @@ def spread_of(design: Design, group: Group, maximum: Maximum) -> Spread:
     # Without clusters a weight is so many like people, each a unit.
     copies = weights * sampling.scale if sampling.cluster is None else np.ones(len(example))
     squares = weights if sampling.cluster is None else weights**2
-    cuts = np.cumsum([len(parts) for parts in design.parts.values()])
     blocks = [_of_maximum(group, maximum, unit, squares)]
-    blocks += [_of_shares(s, weights, unit, squares) for s in np.split(group.stays, cuts, 1)[:-1]]
+    blocks += [
+        _of_shares(group.tallies[:, own], weights, unit, squares) for own in design.tallies.blocks
+    ]
+    is_time = [False, *(own in design.tallies.time for own in design.tallies.blocks)]
     factor = math.sqrt(len(example) / max(len(example) - 1, 1))
     influence, thin, floor = [], [], []
-    for block in blocks:
+    for block, is_given in zip(blocks, is_time, strict=True):
         influence.append(factor * block.scores @ block.root.T)
+        prior = np.empty((len(block.root), 0))
+        if block is blocks[0] and group.likelihood.precision.any():
+            block, prior = _unpenalised(block, group.likelihood.precision)
         scores = factor * block.scores * np.sqrt(sampling.evidence / copies)[:, None]
-        directions = _thin(block._replace(scores=scores), copies)
+        directions = np.empty((scores.shape[1], 0))
+        if not is_given:
+            directions = _thin(block._replace(scores=scores), copies)
         lacking = directions.T @ (block.expected - scores.T @ scores) @ directions
         values, vectors = np.linalg.eigh(lacking)
         thin.append(block.root @ directions)
-        floor.append(thin[-1] @ vectors[:, values > 0] * np.sqrt(values[values > 0]))
+        floor.append(
+            np.hstack([thin[-1] @ vectors[:, values > 0] * np.sqrt(values[values > 0]), prior])
+        )
     return Spread(owner[example], np.hstack(influence), block_diag(*thin), block_diag(*floor))
+
+
+def _unpenalised(block: _Whitened, precision: Array) -> tuple[_Whitened, Array]:
+    """The directions that no penalty holds, and a root of the variance that it stands for."""
+    from scipy.linalg import null_space
+
+    pull = (np.sqrt(precision)[:, None] * block.root)[precision > 0]
+    axes = null_space(pull, 1e-9)
+    own = axes.T @ block.axes
+    kept = _Whitened(
+        block.root @ axes,
+        block.scores @ axes,
+        axes.T @ block.expected @ axes,
+        lambda way: block.bearing(axes @ way) @ axes,
+        own[:, (precision == 0)[np.abs(block.root).sum(axis=1) > 0]],
+    )
+    return kept, block.root @ pull.T
 
 
 def _of_maximum(group: Group, maximum: Maximum, unit: Array, squares: Array) -> _Whitened:
@@ -82,7 +108,7 @@ def _of_maximum(group: Group, maximum: Maximum, unit: Array, squares: Array) -> 
 
 
 def _of_shares(stays: Array, weights: Array, unit: Array, squares: Array) -> _Whitened:
-    """The shares of one split state. Only contrasts between its parts mean anything."""
+    """One block of tallies. Only contrasts between its parts mean anything."""
     from scipy.linalg import null_space
 
     counts = sum_by(unit, stays * weights[:, None], unit.max() + 1)

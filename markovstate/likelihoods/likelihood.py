@@ -9,6 +9,7 @@ from ..arrays import Array, sum_by
 from ..hazards.parameters import ZERO, Parameters
 from .evidence import Weights
 from .hidden_runs import HiddenRuns, Smoothed
+from .objective import ObjectiveOf
 from .patterns import LARGEST_LOG_RATE, Patterns
 from .recording import Recording
 from .threads import over_chunks
@@ -26,7 +27,7 @@ class Point(NamedTuple):
     weights: Weights | None  # of the looks in runs
 
 
-class Likelihood:
+class Likelihood(ObjectiveOf[Point]):
     """Spells between known states are counts of patterns. The rest are `runs` over the same ones.
 
     `patterns.of` lists the first, whose people are `person`, and then the runs' edges. `theta`
@@ -48,6 +49,7 @@ class Likelihood:
         self.pattern, self.edge_pattern = patterns.of[: len(person)], patterns.of[len(person) :]
         self.size = parameters.size + len(recording.names)
         self.recorded = slice(parameters.size, parameters.size + len(recording.names))  # of theta
+        self.unwatched = patterns.unwatched
         self.is_closed = not (patterns.unwatched or runs or parameters.has_covariates)
         widest = np.abs(patterns.columns).max(axis=1, initial=1.0)
         # How far one unit of each parameter can move a log intensity.
@@ -74,6 +76,13 @@ class Likelihood:
             for each in (self.patterns.events, self.patterns.exposure)
         )
         return moves, time
+
+    def effects(self, directions: Array) -> Array:
+        columns = self.patterns.columns
+        some = columns[:, :: max(1, columns.shape[1] // 2000)].T
+        extremes = np.append(columns.argmax(axis=1), columns.argmin(axis=1))
+        some = np.vstack([some, columns[:, extremes].T])
+        return (some @ self.parameters.coefficients(directions)).reshape(len(directions), -1)
 
     def most_jumps(self, theta: Array) -> float:
         """The largest rate × gap."""

@@ -34,7 +34,7 @@ class Assembler:
         risk: tuple[Array, Array] | None = None,
     ) -> tuple[Likelihood, Array]:
         """The likelihood, and the people in it. `columns` has a row for each spell."""
-        self._refuse_impossible(spells)
+        self.refuse_impossible(spells)
         profile, example = distinct_rows(columns)
         by_row = np.empty(len(self.records), dtype=np.intp)
         by_row[spells.row] = profile
@@ -68,7 +68,7 @@ class Assembler:
         parts = patterns, known_person, runs, look_person, weights[people]
         return Likelihood(self.parameters, self.recording, *parts), people
 
-    def _refuse_impossible(self, spells: Spells) -> None:
+    def refuse_impossible(self, spells: Spells) -> None:
         records, certain = self.records, self.recording.certain
         if records.layout == "panel":
             is_over = ~(self.recording.possible @ self.structure.can_leave)

@@ -1,30 +1,36 @@
 """`Design`: a specification laid out over some data, checked, with a likelihood for each group."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array, run_starts
 from ..errors import DataError, ModelError, listing
+from ..hazards.curves import Curves
 from ..hazards.formulas import variables_in
-from ..hazards.parameters import Parameters
+from ..hazards.parameters import Parameters, Term
 from ..hazards.structure import Structure, checked_breaks
 from ..histories import Histories, Records, records_of
-from ..labels import as_list
-from ..likelihoods.likelihood import Likelihood
+from ..labels import as_list, move_name
+from ..likelihoods.objective import Objective
 from ..likelihoods.recording import Recording
 from ..likelihoods.spells import Spells
 from ..notes import Note
 from . import moves, selection
 from .assembly import Assembler
 from .covariates import Covariates, learn_covariates, refuse_outcomes
+from .curve_assembly import CurveAssembler
 from .equality import equal_sets, ties_of
 from .follow_up import meanings, spells_of
 from .misreading import Misreading
 from .selection import Sampling
 from .specification import Specification
 from .splitting import split_states
+from .tallies import Tallies
+from .time_courses import courses_of, spared_moves
+from .timeline import end_to_end
 
 TIMIKA_CAVEAT = (
     'Under scheme="timika" two positive visits in a row are one stay, and A is never left, so '
@@ -38,12 +44,14 @@ class Group:
 
     name: str
     spells: Spells
-    likelihood: Likelihood
+    likelihood: Objective
     people: Array
     guess: Array
     pairs: Array  # (S, S): moves seen, or in panel data successive states
     time: Array  # (S,)
-    stays: Array  # (people, parts of split states)
+    tallies: Array  # (people, tallies)
+    curves: Curves | None = None
+    remarks: tuple[str, ...] = ()  # on its curves
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +64,7 @@ class Design:
     covariates: Covariates
     parameters: Parameters
     recording: Recording
+    tallies: Tallies
     sampling: Sampling
     labels: pd.DataFrame  # the `by` columns, a row for each group
     groups: tuple[Group, ...]
@@ -69,6 +78,32 @@ class Design:
     def part_names(self) -> list[str]:
         return [part for parts in self.parts.values() for part in parts]
 
+    @property
+    def has_curves(self) -> bool:
+        return self.groups[0].curves is not None
+
+    @property
+    def has_trend(self) -> bool:
+        return bool((curves := self.groups[0].curves) and curves.trends)
+
+    @cached_property
+    def curve_terms(self) -> list[Term]:
+        """The curves' parameters, which every group has alike."""
+        curves, terms = self.groups[0].curves, []
+        for own, basis, _ in curves.each if curves else ():
+            name = " = ".join(move_name(self.structure.moves[move]) for move in own)
+            terms += [Term(own, term, f"{name}: {term}") for term in basis.names]
+        return terms
+
+    @cached_property
+    def timeline(self) -> Records:
+        """The records on the clock that curves follow."""
+        return (
+            end_to_end(self.records, [])
+            if self.has_curves and self.records.is_watched
+            else self.records
+        )
+
 
 def prepare(data: Histories, asked: Specification) -> Design:
     """Check everything that can be checked before any fitting."""
@@ -76,7 +111,8 @@ def prepare(data: Histories, asked: Specification) -> Design:
     records, parts = split_states(records_of(data), asked.split, notes)
     structure = _structure(records, asked, parts, notes)
     held = moves.fixed_moves(asked.fixed, structure, parts)
-    formulas = moves.formulas_of(asked.covariates, structure, parts, held)
+    timers = spared_moves(records, structure, asked, held, notes)
+    formulas = moves.formulas_of(asked.covariates, structure, parts, {*held, *timers})
     variables = list(dict.fromkeys(v for f in formulas.values() for v in variables_in(f)))
     equal = equal_sets(asked.equal, structure, parts, held, formulas)
     by = list(dict.fromkeys(records.heading(name) for name in as_list(asked.by)))
@@ -102,10 +138,16 @@ def prepare(data: Histories, asked: Specification) -> Design:
     ties = ties_of(equal, structure, {m: covariates.blocks[b] for m, b in used.items()}, notes)
     parameters = Parameters(structure, covariates.blocks, used, ties, held)
     assembler = Assembler(records, structure, parameters, recording)
+    courses = courses_of(records, structure, asked, held, equal, ties)
+    curver = (
+        CurveAssembler(assembler, end_to_end(records, notes), courses, notes) if courses else None
+    )
+    tallies = Tallies(tuple(parts.values()), curver.outcomes if curver else ())
+    assembled = partial(_group, assembler, curver, tallies, asked)
     labels, group = selection.groups_of(records, by, spells.row)
     refuse_changing_groups(records, recording, spells, group, by)
     groups = tuple(
-        _group(assembler, name, spells.take(rows), columns[rows], weight / scale, parts, asked)
+        assembled(name, spells.take(rows), columns[rows], weight / scale)
         for name, rows in zip(_names(labels), selection.members(group, len(labels)), strict=True)
     )
     time = np.sum([each.time for each in groups], axis=0)
@@ -123,6 +165,7 @@ def prepare(data: Histories, asked: Specification) -> Design:
         covariates=covariates,
         parameters=parameters,
         recording=recording,
+        tallies=tallies,
         sampling=sampling,
         labels=labels,
         groups=groups,
@@ -141,33 +184,36 @@ def _structure(
     named = moves.states_and_moves(records, asked.transitions, parts, notes, bool(asked.hidden))
     caveat = TIMIKA_CAVEAT if records.register and records.register.scheme == "timika" else ""
     breaks = checked_breaks(asked.breaks, records.origin)
-    return Structure(*named, breaks, records.unit, records.origin, caveat)
+    return Structure(*named, breaks, records.unit, records.origin, caveat, parts)
 
 
 def _group(
     assembler: Assembler,
+    curver: CurveAssembler | None,
+    tallies: Tallies,
+    asked: Specification,
     name: str,
     spells: Spells,
     columns: Array,
     weights: Array,
-    parts: moves.Parts,
-    asked: Specification,
 ) -> Group:
     records, states, risk = assembler.records, assembler.structure.states, None
+    pairs, time = assembler.apparent(spells, weights)
+    guess = assembler.guess(pairs, time)
+    if curver:
+        curves, curved, people, guess, outcome, remarks = curver.assemble(
+            spells, columns, weights, guess
+        )
+        counts = tallies.by_person(records, spells, outcome)[people]
+        return Group(name, spells, curved, people, guess, pairs, time, counts, curves, remarks)
     if asked.estimator == "mean_sojourn":
-        first = {part: each[0] for each in parts.values() for part in each}
+        first = {part: each[0] for each in assembler.structure.parts.values() for part in each}
         risk = assembler.mean_sojourn_risk(
             spells, np.array([states.index(first.get(s, s)) for s in states])
         )
     likelihood, people = assembler.likelihood(spells, columns, weights, risk)
-    pairs, time = assembler.apparent(spells, weights)
-    stays = np.zeros((len(people), sum(map(len, parts.values()))))
-    if parts:
-        rows = spells.row[np.isin(spells.row, records.stays()[0])]
-        for index, part in enumerate(part for each in parts.values() for part in each):
-            own = rows[records.state[rows] == records.labels.index(part)]
-            stays[:, index] = np.bincount(records.person[own], minlength=len(weights))[people]
-    return Group(name, spells, likelihood, people, assembler.guess(pairs, time), pairs, time, stays)
+    counts = tallies.by_person(records, spells, None)[people]
+    return Group(name, spells, likelihood, people, guess, pairs, time, counts)
 
 
 def _names(labels: pd.DataFrame) -> list[str]:

@@ -1,6 +1,6 @@
 """The arguments that name transitions, checked against the data and each other."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from ..controls import by_move
 from ..errors import DataError, ModelError, listing, unknown
@@ -109,7 +109,7 @@ def fixed_moves(
 
 
 def formulas_of(
-    covariates: Formulas | None, structure: Structure, parts: Parts, fixed: Mapping[int, float]
+    covariates: Formulas | None, structure: Structure, parts: Parts, fixed: Collection[int]
 ) -> dict[int, str]:
     """Each move's formula."""
     if covariates is None:

@@ -9,6 +9,9 @@ from ..hints import Moments, Names, State
 Split = Mapping[str, str] | Mapping[int, str]
 Formulas = str | Mapping[str, str]
 Equal = Iterable[Names] | Mapping[str, Iterable[Names]]
+Shape = str | Iterable[float]
+Stays = Shape | Mapping[str, Shape | None]
+Trend = Names | Mapping[str, Names | None]
 Errors = Names | Mapping[str, float | None]
 Misread = Errors | Mapping[str, Errors]
 Initial = State | Iterable[float] | Mapping[str, float] | Mapping[int, float]
@@ -39,6 +42,8 @@ class Specification:
     weights: str | None = None
     cluster: str | None = None
     estimator: str = "mle"
+    stays: Stays | None = None
+    trend: Trend | None = None
     hidden: Hidden | None = None
     starts: int = 1
     one_group: bool = False  # keep to the rows that `by` can use, but fit them together

@@ -67,6 +67,40 @@ def exponential(scaled: Array, integral: bool = False) -> tuple[Array, Array]:
     return total.reshape(shape), mean.reshape(shape)
 
 
+def over_spans(
+    generators: Array, spans: Array, rows: Array, integral: bool = False
+) -> tuple[Array, Array]:
+    """Some rows of exp(Qt) as (..., times, rows, S), and if asked of its integral up to t.
+
+    With many times, the powers of one uniformised chain serve them all. Its terms are never
+    negative either.
+    """
+    size, times = generators.shape[-1], spans.shape[-1]
+    fastest = float(exit_rates(generators).max(initial=0)) or 1.0
+    jumps = fastest * spans.max()
+    terms = size + 12 + jumps + 8.5 * np.sqrt(jumps)
+    if not terms < min(_SERIES_TERMS * times * 2, 400):
+        step, mean = exponential(generators[..., None, :, :] * spans[..., None, None], integral)
+        return step[..., rows, :], mean[..., rows, :] * spans[..., None, None]
+
+    count, batch = int(terms), generators.shape[:-2]
+    chain, powers = generators / fastest + np.eye(size), np.empty((*batch, count * len(rows), size))
+    powers[..., : len(rows), :], done = np.eye(size)[rows], len(rows)
+    while (more := min(done, powers.shape[-2] - done)) > 0:
+        np.matmul(powers[..., :more, :], chain, out=powers[..., done : done + more, :])
+        chain, done = chain @ chain, done + more
+    chances = np.empty((*spans.shape, count))
+    chances[..., 0] = np.exp(-fastest * spans)
+    chances[..., 1:] = fastest * spans[..., None] / np.arange(1, count)
+    np.cumprod(chances, axis=-1, out=chances)
+    powers, shape = powers.reshape(*batch, count, -1), (*batch, times, len(rows), size)
+    step = (chances @ powers).reshape(shape)
+    if not integral:
+        return step, np.empty(0)
+    later = np.cumsum(chances[..., :0:-1], axis=-1)[..., ::-1] / fastest
+    return step, (later @ powers[..., :-1, :]).reshape(shape)
+
+
 def kolmogorov(scaled: Array) -> Array:
     """exp(G) for generators G = Qt, by integrating the forward equations P' = P G."""
     from scipy.integrate import solve_ivp

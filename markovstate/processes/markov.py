@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from .generators import exit_rates, exponential, kolmogorov, off_diagonal, with_diagonal
+from .generators import exit_rates, kolmogorov, off_diagonal, over_spans, with_diagonal
 
 FOR_EVER = np.array([np.inf])
 
@@ -16,20 +16,15 @@ class Markov:
     breaks: Array
     since: Array | float
 
-    def intensities(self) -> Array:
-        period = np.searchsorted(self.breaks, np.asarray(self.since)[..., None], side="right")
-        is_now = period == np.arange(len(self.breaks) + 1)
-        return (self.generators * is_now[..., None, None]).sum(axis=-3)
-
     def occupancy(self, times: Array, sources: Array, method: str = "expm") -> Array:
-        return _occupancy(self.generators, self._spans(times), method)[..., sources, :]
+        return _occupancy(self.generators, self._spans(times), sources, method)
 
-    def entries(self, times: Array, sources: Array) -> Array:
-        rewards = off_diagonal(self.generators)
-        return _accumulated(self.generators, self._spans(times), rewards)[..., sources, :]
+    def entries(self, times: Array, sources: Array, counted: Array | bool = True) -> Array:
+        rewards = off_diagonal(self.generators) * counted
+        return _accumulated(self.generators, self._spans(times), sources, rewards)
 
     def time_in_state(self, times: Array, sources: Array) -> Array:
-        return _accumulated(self.generators, self._spans(times))[..., sources, :]
+        return _accumulated(self.generators, self._spans(times), sources)
 
     def passage(self, times: Array, sources: Array, stop: Array) -> tuple[Array, Array]:
         """Moves that stop go to extra states, which keep them."""
@@ -43,26 +38,24 @@ class Markov:
         return stopped, reached[..., :size].sum(axis=-1, keepdims=True)
 
     def sojourns(self) -> Array:
-        """Mean length of one stay in each state; infinite where it may never end."""
         return self._stay_by_period().sum(axis=-2)
 
     def next_state(self) -> Array:
-        """Where a stay's move goes, given that it ends; NaN where it never does."""
         stay, rates = self._stay_by_period(), off_diagonal(self.generators)
         flow = (np.where(np.isinf(stay), 0, stay)[..., None] * rates).sum(axis=-3)
         with np.errstate(invalid="ignore"):
             return flow / flow.sum(axis=-1, keepdims=True)
 
     def time_to(self, target: int) -> Array:
-        """Mean time to reach a state; infinite where it may never be reached."""
         stopped = self.generators.copy()
         stopped[..., target, :] = 0
         tail = hitting_times(off_diagonal(stopped[..., -1, :, :]), target)
         if not len(self.breaks):
             return tail
         early, spans = stopped[..., :-1, :, :], self._spans(FOR_EVER)[..., :-1]
-        waited = np.delete(_accumulated(early, spans)[..., 0, :, :], target, axis=-1).sum(axis=-1)
-        reached = _occupancy(early, spans)[..., 0, :, :]
+        every = np.arange(tail.shape[-1])
+        waited = np.delete(_accumulated(early, spans, every)[..., 0, :, :], target, -1).sum(-1)
+        reached = _occupancy(early, spans, every)[..., 0, :, :]
         return waited + (reached * np.where(reached > 0, tail[..., None, :], 0)).sum(axis=-1)
 
     def _spans(self, times: Array) -> Array:
@@ -81,28 +74,39 @@ class Markov:
             return np.where(np.isinf(within), np.inf, np.exp(-earlier) * within)
 
 
-def _scaled(generators: Array, spans: Array, period: int) -> Array:
-    return generators[..., None, period, :, :] * spans[..., period, None, None]
+def _occupancy(generators: Array, spans: Array, sources: Array, method: str = "expm") -> Array:
+    reached: Array | None = None
+    for period in _periods(spans):
+        own, span = generators[..., period, :, :], spans[..., period]
+        rows = sources if reached is None else np.arange(own.shape[-1])
+        if method == "expm":
+            step = over_spans(own, span, rows)[0]
+        else:
+            step = kolmogorov(own[..., None, :, :] * span[..., None, None])[..., rows, :]
+        reached = step if reached is None else reached @ step
+    assert reached is not None
+    return np.minimum(reached, 1, out=reached)
 
 
-def _occupancy(generators: Array, spans: Array, method: str = "expm") -> Array:
-    product: Array = np.eye(generators.shape[-1])
-    for period in range(spans.shape[-1]):
-        scaled = _scaled(generators, spans, period)
-        product = product @ (exponential(scaled)[0] if method == "expm" else kolmogorov(scaled))
-    return np.minimum(product, 1)
-
-
-def _accumulated(generators: Array, spans: Array, rewards: Array | None = None) -> Array:
+def _accumulated(
+    generators: Array, spans: Array, sources: Array, rewards: Array | None = None
+) -> Array:
     """The integral of P(u), times each period's matrix of rewards if there is one."""
-    reached: Array = np.eye(generators.shape[-1])
-    rewards = np.broadcast_to(reached, generators.shape[-3:]) if rewards is None else rewards
+    reached: Array | None = None
     total: Array = np.zeros(1)
-    for period in range(spans.shape[-1]):
-        step, mean = exponential(_scaled(generators, spans, period), integral=True)
-        total = total + reached @ mean @ _scaled(rewards, spans, period)
-        reached = reached @ step
+    for period in _periods(spans):
+        rows = sources if reached is None else np.arange(generators.shape[-1])
+        step, time = over_spans(generators[..., period, :, :], spans[..., period], rows, True)
+        if reached is not None:
+            step, time = reached @ step, reached @ time
+        total = total + (time if rewards is None else time @ rewards[..., None, period, :, :])
+        reached = step
     return total
+
+
+def _periods(spans: Array) -> list[int]:
+    """Those in which anyone spends time."""
+    return [period for period in range(spans.shape[-1]) if spans[..., period].any()] or [0]
 
 
 def hitting_times(rates: Array, target: int) -> Array:

@@ -1,13 +1,12 @@
-"""Sample paths of a chain, and what a panel study would see of them."""
+"""Sample paths, and what a panel study would see of them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, preceding, run_starts
 from ..errors import ModelError
-from .generators import exit_rates, off_diagonal
 
 
 class Paths(NamedTuple):
@@ -21,31 +20,54 @@ class Paths(NamedTuple):
     absorbed: Array
 
 
-def paths(
-    generators: Array, breaks: Array, first: Array, end: Array, random: np.random.Generator
-) -> Paths:
-    """Move everyone at once, a jump or a period at a time."""
-    rates, cumulative = exit_rates(generators), np.cumsum(off_diagonal(generators), axis=-1)
-    absorbing, edges = rates.sum(axis=0) == 0, np.append(breaks, np.inf)
-    person, state = np.arange(len(first)), first
-    now, began = np.zeros(len(first)), np.zeros(len(first))
-    stays = []
-    while len(person):
-        period = np.searchsorted(breaks, now, side="right")
-        limit = np.minimum(edges[period], end[person])
+class Jumps(Protocol):
+    """How people move within stretches of the study's clock that end at the `edges`."""
+
+    edges: Array
+    can_leave: Array
+
+    def draw(
+        self, state: Array, began: Array, now: Array, stretch: Array, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """When each may next move, and the running total of their moves' chances, by target.
+
+        A last column takes the chance of making no move after all.
+        """
+
+
+class MarkovJumps:
+    def __init__(self, rates: Array, breaks: Array):
+        """`rates` is (periods, S, S)."""
+        self.totals, self.edges = np.cumsum(rates, axis=-1), np.append(breaks, np.inf)
+        self.can_leave = rates.sum(axis=(0, 2)) > 0
+
+    def draw(
+        self, state: Array, began: Array, now: Array, stretch: Array, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        totals = self.totals[stretch, state]
         with np.errstate(divide="ignore"):
-            jump = now + random.standard_exponential(len(person)) / rates[period, state]
-        moves, now = jump < limit, np.minimum(jump, limit)
-        chances = cumulative[period, state]
-        draw = random.random(len(person)) * chances[:, -1]
-        target = np.where(moves, (chances <= draw[:, None]).sum(axis=1), -1)
-        over = ~moves & (now >= end[person])
+            return now + random.standard_exponential(len(now)) / totals[:, -1], totals
+
+
+def paths(
+    jumps: Jumps, first: Array, start: Array, end: Array, random: np.random.Generator
+) -> Paths:
+    """Move everyone at once, a jump or a stretch at a time."""
+    person, state, now, began, stays = np.arange(len(first)), first, start, start, []
+    while len(person):
+        stretch = np.searchsorted(jumps.edges[:-1], now, side="right")
+        limit = np.minimum(jumps.edges[stretch], end[person])
+        jump, totals = jumps.draw(state, began, now, stretch, random)
+        draw, now = random.random(len(person)) * totals[:, -1], np.minimum(jump, limit)
+        target = (totals <= draw[:, None]).sum(axis=1)
+        moves = (jump <= limit) & (target < len(jumps.can_leave))
+        target, over = np.where(moves, target, -1), ~moves & (now >= end[person])
         stays.append([column[moves | over] for column in (person, state, target, began, now)])
         state, began = np.where(moves, target, state), np.where(moves, now, began)
         person, state, now, began = (column[~over] for column in (person, state, now, began))
     person, state, target, began, now = (np.concatenate(c) for c in zip(*stays, strict=True))
     order = np.argsort(person, kind="stable")
-    return Paths(*(c[order] for c in (person, state, target, began, now, absorbing[state])))
+    return Paths(*(c[order] for c in (person, state, target, began, now, ~jumps.can_leave[state])))
 
 
 def checked_looks(times: ArrayLike, n: int) -> Array:

@@ -1,21 +1,17 @@
 """The questions that a `Model` and a `Fit` both answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 
-import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..controls import Controls, controls_in, effect
-from ..errors import ModelError, one_of
-from ..hazards.structure import Structure, checked_times
-from ..hints import At, Moment, State, States, Times
+from ..controls import Control, Controls, controls_in
+from ..hazards.structure import Structure
+from ..hints import At, Moments, State, States, Times
 from ..keywords import checked_keywords
-from ..labels import as_list, state_index
-from ..processes.process import Process, Subjects
-from .question import DIFFERENCE, LOG, LOGIT, PLAIN, Question, Whom, complements, paired
+from .definitions import Definitions
+from .question import Asked, Question
 
 
 class Questions(ABC):
@@ -27,10 +23,18 @@ class Questions(ABC):
 
     control : Control or list
         Applied in order.
-    since : float or date
-        With `breaks`, the time to start from (default 0). `times` count from there.
+    since : float, date or list
+        Where on the study's clock to start. `times` count from there. With a `trend`, the default
+        is the mean answer over the starts seen. With `breaks` alone it is 0, or with `average`
+        each person's first time. A list becomes a key.
+    elapsed : float or list
+        How long the stay in `from_state` has lasted already (default 0). It matters with `stays`.
+        A list becomes a key.
     at : dict or DataFrame
         `Fit` only. People, in the data's own columns. Covariates left out are at their means.
+    versus : dict or DataFrame
+        `Fit` only. Other people. The answer is then `at` against these: a `difference` and a
+        `ratio` in the key `measure`, each with a `p_value`.
     average : bool
         `Fit` only. Give the mean answer over the people of `at`, or of the data, in each group.
     level : float
@@ -40,7 +44,15 @@ class Questions(ABC):
     _structure: Structure
 
     @abstractmethod
-    def _answer(self, question: Question, whom: Whom) -> pd.DataFrame: ...
+    def _answer(self, question: Question, asked: Asked) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _moves_under(self, control: Controls) -> Array:
+        """(S, S): the model's moves, and any that some controls open."""
+
+    @property
+    @abstractmethod
+    def _has_trend(self) -> bool: ...
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -57,8 +69,10 @@ class Questions(ABC):
         self,
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -67,20 +81,10 @@ class Questions(ABC):
         Returns
         -------
         DataFrame
-            Keys `from_state`, `to_state`. With `breaks` and no `since`, also `period`.
+            Keys `from_state`, `to_state`. With `breaks`, no `trend` and no `since`, also `period`.
         """
-        structure, (source, target) = self._structure, np.nonzero(self._allowed(control))
-        starts = [-np.inf, *structure.breaks] if since is None else [structure.time(since)]
-        keys = self._pairs(np.tile(source, len(starts)), np.tile(target, len(starts)))
-        if len(starts) > 1:
-            keys.insert(0, "period", np.repeat(structure.period_names(), len(source)))
-
-        def compute(subjects: Subjects) -> Array:
-            rates = [subjects.process(control, start).intensities() for start in starts]
-            return paired(np.concatenate([each[..., source, target] for each in rates], axis=-1))
-
-        question = Question(keys, compute, LOG, _sources(control), over_time=False)
-        return self._answer(question, Whom(at, average, level))
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.intensities())
 
     @checked_keywords
     def predict(
@@ -90,8 +94,10 @@ class Questions(ABC):
         method: str = "expm",
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -110,16 +116,8 @@ class Questions(ABC):
         DataFrame
             Keys `time`, `from_state`, `to_state`.
         """
-        one_of("method", method, ("expm", "kolmogorov"))
-        keys, times, rows = self._horizons(times, from_state)
-
-        def compute(process: Process) -> Array:
-            chance = process.occupancy(times, rows, method)
-            return paired(_flat(chance), _flat(complements(chance)))
-
-        return self._answer(
-            self._question(keys, compute, LOGIT, control, since), Whom(at, average, level)
-        )
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.predict(times, from_state, method))
 
     @checked_keywords
     def first_passage(
@@ -128,8 +126,10 @@ class Questions(ABC):
         from_state: States | None = None,
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -142,19 +142,8 @@ class Questions(ABC):
         DataFrame
             Keys `time`, `from_state`, `to_state`.
         """
-        (keys, times, rows), size = self._horizons(times, from_state), len(self.states)
-
-        def compute(process: Process) -> Array:
-            found = [
-                process.passage(times, rows, np.tile(each, (size, 1))) for each in np.eye(size) > 0
-            ]
-            not_yet = np.concatenate([each[1] for each in found], axis=-1)
-            return paired(_flat(np.sum([each[0] for each in found], axis=0)), _flat(not_yet))
-
-        question = self._question(
-            keys, compute, LOGIT, control, since, self._structure.recurrence_caveat
-        )
-        return self._answer(question, Whom(at, average, level))
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.first_passage(times, from_state))
 
     @checked_keywords
     def expected_entries(
@@ -163,8 +152,10 @@ class Questions(ABC):
         from_state: States | None = None,
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -175,12 +166,8 @@ class Questions(ABC):
         DataFrame
             Keys `time`, `from_state`, `to_state`.
         """
-        (keys, times, rows) = self._horizons(times, from_state)
-        note = self._structure.recurrence_caveat
-        question = self._question(
-            keys, lambda p: paired(_flat(p.entries(times, rows))), LOG, control, since, note
-        )
-        return self._answer(question, Whom(at, average, level))
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.expected_entries(times, from_state))
 
     @checked_keywords
     def time_in_state(
@@ -189,8 +176,10 @@ class Questions(ABC):
         from_state: States | None = None,
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -201,43 +190,40 @@ class Questions(ABC):
         DataFrame
             Keys `time`, `from_state`, `to_state`.
         """
-        keys, times, rows = self._horizons(times, from_state)
-        question = self._question(
-            keys, lambda p: paired(_flat(p.time_in_state(times, rows))), LOG, control, since
-        )
-        return self._answer(question, Whom(at, average, level))
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.time_in_state(times, from_state))
 
     @checked_keywords
     def sojourn_times(
         self,
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """The mean length of one stay in each state that can be left.
+        """The mean length of one stay in each state that can be left; with `elapsed`, of its rest.
 
         Returns
         -------
         DataFrame
             Key `state`.
         """
-        rows = np.flatnonzero(self._allowed(control).any(axis=1))
-        keys = pd.DataFrame({"state": self._names(rows)})
-        question = self._question(
-            keys, lambda p: paired(p.sojourns()[..., rows]), LOG, control, since
-        )
-        return self._answer(replace(question, over_time=False), Whom(at, average, level))
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.sojourn_times())
 
     @checked_keywords
     def next_state(
         self,
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -248,14 +234,8 @@ class Questions(ABC):
         DataFrame
             Keys `from_state`, `to_state`.
         """
-        source, target = np.nonzero(self._allowed(control))
-
-        def compute(process: Process) -> Array:
-            chance = process.next_state()
-            return paired(chance, complements(chance))[..., source, target, :]
-
-        question = self._question(self._pairs(source, target), compute, LOGIT, control, since)
-        return self._answer(replace(question, over_time=False), Whom(at, average, level))
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.next_state())
 
     @checked_keywords
     def time_to(
@@ -263,8 +243,10 @@ class Questions(ABC):
         state: State,
         *,
         control: Controls = None,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -277,13 +259,8 @@ class Questions(ABC):
         DataFrame
             Key `from_state`.
         """
-        target = state_index(state, self.states)
-        rows = np.delete(np.arange(len(self.states)), target)
-        keys = pd.DataFrame({"from_state": self._names(rows)})
-        question = self._question(
-            keys, lambda p: paired(p.time_to(target)[..., rows]), LOG, control, since
-        )
-        return self._answer(question, Whom(at, average, level))
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.time_to(state))
 
     @checked_keywords
     def compare(
@@ -292,8 +269,10 @@ class Questions(ABC):
         times: Times,
         from_state: States | None = None,
         *,
-        since: Moment | None = None,
+        since: Moments | None = None,
+        elapsed: Times | None = None,
         at: At | None = None,
+        versus: At | None = None,
         average: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -304,65 +283,17 @@ class Questions(ABC):
         DataFrame
             Keys `time`, `from_state`, `to_state`, `measure`. The measures are the `difference`
             and `ratio` of P(t), with the control against without, and the `entries_averted`
-            per person. A ratio of two zeros is NaN.
+            per person. A ratio of two zeros is NaN. With `versus`, this key is called `effect`.
         """
-        if not controls_in(control):
-            raise ModelError("compare needs a control, such as controls.itn(50).")
-        keys, times, rows = self._horizons(times, from_state)
-        measures = {"difference": DIFFERENCE, "ratio": LOG, "entries_averted": PLAIN}
-        scale = np.repeat(list(measures.values()), len(keys))
-        keys = pd.concat([keys.assign(measure=name) for name in measures], ignore_index=True)
-        start = None if since is None else self._structure.time(since)
+        asked = Asked(control, since, elapsed, at, versus, average, level)
+        return self._ask(asked, lambda each: each.compare(times, from_state))
 
-        def compute(subjects: Subjects) -> Array:
-            both = subjects.process(None, start), subjects.process(control, start)
-            before, after = (_flat(each.occupancy(times, rows)) for each in both)
-            entries = [_flat(each.entries(times, rows)) for each in both]
-            parts = paired(after - before), paired(after, before), paired(entries[0] - entries[1])
-            return np.concatenate(parts, axis=-2)
-
-        return self._answer(
-            Question(keys, compute, scale, _sources(control)), Whom(at, average, level)
-        )
-
-    def _question(
-        self,
-        keys: pd.DataFrame,
-        compute: Callable[[Process], Array],
-        scale: int,
-        control: Controls,
-        since: Moment | None,
-        note: str = "",
-    ) -> Question:
-        start = None if since is None else self._structure.time(since)
-        notes = (*_sources(control), note)
-        return Question(keys, lambda each: compute(each.process(control, start)), scale, notes)
-
-    def _horizons(
-        self, times: Times, from_state: States | None
-    ) -> tuple[pd.DataFrame, Array, Array]:
-        times = checked_times(times)
-        every = np.arange(len(self.states))
-        rows = np.array([state_index(s, self.states) for s in as_list(from_state)] or every)
-        time, source, target = (a.ravel() for a in np.meshgrid(times, rows, every, indexing="ij"))
-        keys = self._pairs(source, target)
-        keys.insert(0, "time", time)
-        return keys, times, rows
-
-    def _allowed(self, control: Controls) -> Array:
-        return self._structure.allowed() | (effect(control, self.states)[1] > 0)
-
-    def _names(self, states: Array) -> Array:
-        return np.array(self.states, dtype=object)[states]
-
-    def _pairs(self, source: Array, target: Array) -> pd.DataFrame:
-        return pd.DataFrame({"from_state": self._names(source), "to_state": self._names(target)})
-
-
-def _flat(values: Array) -> Array:
-    """Join the axes of times, sources and states."""
-    return values.reshape(*values.shape[:-3], -1)
-
-
-def _sources(control: Controls) -> tuple[str, ...]:
-    return tuple(each.source for each in controls_in(control))
+    def _ask(self, asked: Asked, define: Callable[[Definitions], Question]) -> pd.DataFrame:
+        if not isinstance(asked.control, Control | None):  # an iterator can be read only once
+            asked = asked._replace(control=controls_in(asked.control))
+        several = [
+            name for name in ("since", "elapsed") if isinstance(getattr(asked, name), Iterator)
+        ]
+        asked = asked._replace(**{name: list(getattr(asked, name)) for name in several})  # type: ignore[arg-type]
+        allowed, has_trend = self._moves_under(asked.control), self._has_trend
+        return self._answer(define(Definitions(self._structure, asked, allowed, has_trend)), asked)

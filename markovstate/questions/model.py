@@ -8,17 +8,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers import answer
-from ..controls import Controls, effect
-from ..errors import ModelError, amount, whole
+from ..arrays import Array
+from ..controls import Controls
+from ..errors import ModelError, amount, listing, whole
 from ..hazards.hazard import Hazards
 from ..hazards.structure import Structure, checked_breaks, state_chances
-from ..hints import State, States, Times
+from ..hints import Moment, State, States, Times
 from ..labels import Move, as_list, move_name, natural_order, parse_moves, state_index
 from ..processes import simulation
 from ..processes.generators import with_diagonal
-from ..processes.process import Subjects
+from ..processes.subjects import Subjects
+from ..processes.thinning import ThinnedJumps
 from .asking import Questions
-from .question import Question, Whom, natural
+from .question import Asked, Question, natural
+from .remarks import beyond_the_data, numerical
 
 
 class Model(Questions):
@@ -60,7 +63,7 @@ class Model(Questions):
                 rates[move] = values * ((len(times) + 1) // len(values))
         states = natural_order([state for move in rates for state in move])
         self._structure = Structure(tuple(states), tuple(rates), times, unit)
-        self._hazards = Hazards(self._structure, np.array(list(rates.values())).T)
+        self._hazards = Hazards(self._structure, np.array(list(rates.values())).T[None, None])
 
     @classmethod
     def _of(cls, hazards: Hazards) -> Self:
@@ -71,9 +74,15 @@ class Model(Questions):
     @property
     def generator(self) -> pd.DataFrame:
         """The matrix Q, from rows to columns. With `breaks`, one block of rows for each period."""
+        if self._hazards.curves:
+            raise ModelError(
+                "These rates change with time, so no one matrix holds them. Use intensities(), "
+                "with elapsed= or since=."
+            )
+        rates = self._hazards.matrices(Subjects(self._hazards).effect())[0, 0]
         blocks = [
             pd.DataFrame(matrix, index=list(self.states), columns=list(self.states))
-            for matrix in with_diagonal(self._hazards.matrices())
+            for matrix in with_diagonal(rates)
         ]
         return (
             blocks[0]
@@ -91,8 +100,9 @@ class Model(Questions):
         exact: States = (),
         control: Controls = None,
         seed: int | None = None,
+        since: Moment | None = None,
     ) -> pd.DataFrame:
-        """Simulate people from time 0: sojourn data up to `until`, or panel data at `times`.
+        """Simulate people: sojourn data up to `until`, or panel data at `times`.
 
         Parameters
         ----------
@@ -108,6 +118,9 @@ class Model(Questions):
             In panel data, states whose every entry gets a row at its own time.
         control : Control or list, optional
         seed : int, optional
+        since : float or date, optional
+            Where on the study's clock to start (default 0). `until` and `times` count from there,
+            and the table has the clock's times.
 
         Returns
         -------
@@ -119,36 +132,63 @@ class Model(Questions):
         if (until is None) == (times is None):
             raise ModelError("Give until= for sojourn data or times= for panel data, not both.")
         structure, random = self._structure, np.random.default_rng(seed)
-        factor, value = effect(control, self.states)
-        generators = with_diagonal(self._hazards.matrices() * factor + value)
+        start = 0.0 if since is None else structure.time(since)
         looks = None if times is None else simulation.checked_looks(times, n)
         end = np.full(n, amount("until", until)) if looks is None else looks[:, -1]
         from_state = self.states[0] if from_state is None else from_state
         chances = state_chances(from_state, self.states, "from_state")
         first = random.choice(len(self.states), size=n, p=chances)
-        paths = simulation.paths(generators, structure.breaks, first, end, random)
+        jumps = self._jumps(control, start, start + end.max())
+        paths = simulation.paths(jumps, first, np.full(n, start), start + end, random)
         names = np.array([*self.states, None], dtype=object)
         if looks is not None:
             timed = [state_index(state, self.states) for state in as_list(exact)]
-            person, time, state = simulation.looks_at(paths, looks, timed)
+            person, time, state = simulation.looks_at(paths, start + looks, timed)
             return pd.DataFrame({"id": person + 1, "time": time, "state": names[state]})
         stays = {"id": paths.person + 1, "from_state": names[paths.state]}
         stays |= {"to_state": names[paths.next_state], "start": paths.start, "stop": paths.stop}
         table = pd.DataFrame(stays).assign(duration=paths.stop - paths.start)
         return table[~paths.absorbed].reset_index(drop=True)
 
-    def _answer(self, question: Question, whom: Whom) -> pd.DataFrame:
-        given = ["at"] * (whom.at is not None) + ["average"] * bool(whom.average)
-        if given:
-            raise ModelError(f"A Model's questions take no {given[0]}=: its intensities are known.")
-        pairs = question.compute(Subjects(self._hazards))
-        return answer(question.keys.assign(estimate=natural(pairs, question.scale)), question.notes)
+    def _jumps(self, control: Controls, start: float, end: float) -> simulation.Jumps:
+        hazards, effect = self._hazards, Subjects(self._hazards).effect(control)
+        if hazards.curves:
+            return ThinnedJumps(hazards, effect, start, end)
+        return simulation.MarkovJumps(hazards.matrices(effect)[0, 0], self._structure.breaks)
+
+    def _moves_under(self, control: Controls) -> Array:
+        return Subjects(self._hazards).effect(control).allowed(len(self.states))
+
+    @property
+    def _has_trend(self) -> bool:
+        return bool(self._hazards.curves and self._hazards.curves.trends)
+
+    def _answer(self, question: Question, asked: Asked) -> pd.DataFrame:
+        given = [name for name in ("at", "versus") if getattr(asked, name) is not None]
+        for name in given + ["average"] * bool(asked.average):
+            raise ModelError(f"A Model's questions take no {name}=: its intensities are known.")
+        structure, subjects = self._structure, Subjects(self._hazards, errors=[])
+        estimate = natural(question.compute(subjects)[0, 0], question.scale)
+        starts = np.zeros(1) if question.since is None else question.since
+        sources = [self.states[source] for source in question.sources]
+        notes = [
+            *question.notes,
+            *subjects.effect(asked.control).notes,
+            numerical(subjects.errors or []),
+        ]
+        notes += beyond_the_data(question, structure, self._hazards.curves, starts, sources)
+        if self._has_trend and question.since is None:
+            notes.append(f"This starts at {structure.moment(0)}. Choose a time with since=.")
+        return answer(question.keys.assign(estimate=estimate), notes)
 
     def __repr__(self) -> str:
+        if self._hazards.curves:
+            moves = listing(map(move_name, self._structure.moves))
+            return f"Model({moves}; rates that change with time)"
         rates = {
             move_name(move): [float(f"{rate:.6g}") for rate in column]
-            for move, column in zip(self._structure.moves, self._hazards.rates.T, strict=True)
+            for move, column in zip(self._structure.moves, self._hazards.rates[0, 0].T, strict=True)
         }
-        if len(self._hazards.rates) == 1:
+        if not len(self._structure.breaks):
             return f"Model({ {name: column[0] for name, column in rates.items()} })"
         return f"Model({rates}, breaks={self._structure.breaks.tolist()})"

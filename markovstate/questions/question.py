@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..hints import At
-from ..processes.process import Subjects
+from ..controls import Control, Controls
+from ..hints import At, Moments, Times
+from ..processes.subjects import Subjects
 
-# The scale on which limits are symmetric. A DIFFERENCE is PLAIN, kept within -1 and 1.
-PLAIN, LOG, LOGIT, DIFFERENCE = range(4)
+# The scale on which limits are symmetric. A DIFFERENCE is PLAIN, kept within -1 and 1, and a
+# TOTAL is on the LOG scale, but cannot be infinite.
+PLAIN, LOG, LOGIT, DIFFERENCE, TOTAL = range(5)
 
 
 @dataclass(frozen=True)
 class Question:
-    """`compute` maps subjects (...) to (..., keys, 2).
+    """`compute` maps subjects to (T, n, keys, 2).
 
     The last axis holds a value and its companion: for a probability its complement, which
     1 - p would give badly near 1; for a ratio its denominator; otherwise 1.
@@ -26,14 +28,24 @@ class Question:
     keys: pd.DataFrame
     compute: Callable[[Subjects], Array]
     scale: Array | int
+    sources: Array  # the state that each key starts from
+    horizon: float  # how far ahead it looks
+    over_time: bool = True  # beyond one stay
+    uses_shares: bool = False  # and so more than the intensities
     notes: tuple[str, ...] = ()
-    over_time: bool = True
+    controls: tuple[Control, ...] = ()
+    since: Array | None = None
+    elapsed: Array | None = None
 
 
-class Whom(NamedTuple):
-    """The keywords that say whom a question is about, and how sure its limits are."""
+class Asked(NamedTuple):
+    """The keywords that every question takes."""
 
+    control: Controls = None
+    since: Moments | None = None
+    elapsed: Times | None = None
     at: At | None = None
+    versus: At | None = None
     average: bool = False
     level: float = 0.95
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..hazards.parameters import ZERO
 from ..likelihoods.likelihood import Likelihood
+from ..likelihoods.objective import Objective
 from .optimiser import Optimum
 
 STRIDE, STRIDES = 3.0, 22  # a walk away from the maximum, in log intensities
@@ -61,14 +62,14 @@ class Maximum:
         """Whether anything but a whole move at 0 is left open."""
         return bool(self.flats) or not all(edge.is_zero for edge in self.edges)
 
-    def near_points(self, likelihood: Likelihood, drop: float) -> Array:
+    def near_points(self, likelihood: Objective, drop: float) -> Array:
         """For each edge, where the profile log likelihood has fallen by `drop`."""
         if drop not in self._near:
             points = [self._near_point(likelihood, edge, drop) for edge in self.edges]
             self._near[drop] = np.reshape(points, (len(points), len(self.theta)))
         return self._near[drop]
 
-    def _near_point(self, likelihood: Likelihood, edge: Edge, drop: float) -> Array:
+    def _near_point(self, likelihood: Objective, edge: Edge, drop: float) -> Array:
         if edge.time_at_risk:
             return np.where(edge.direction > 0, math.log(drop / edge.time_at_risk), self.theta)
         from scipy.optimize import brentq
@@ -102,8 +103,9 @@ class Maximum:
         return theta if excess < 0 else self.theta
 
 
-def closed_form(likelihood: Likelihood, guess: Array) -> Maximum:
+def closed_form(likelihood: Objective, guess: Array) -> Maximum:
     """Moves over time at risk."""
+    assert isinstance(likelihood, Likelihood)
     moves, time = likelihood.closed_form()
     seen, axes = (moves > 0) & (time > 0), np.eye(len(guess))
     theta = np.where(time > 0, ZERO, guess)
@@ -117,7 +119,7 @@ def closed_form(likelihood: Likelihood, guess: Array) -> Maximum:
 
 
 def examine(
-    likelihood: Likelihood, optimum: Optimum, guess: Array, free: Array, insist: bool
+    likelihood: Objective, optimum: Optimum, guess: Array, free: Array, insist: bool
 ) -> Maximum:
     """Sort the parameters into determined, flat and at an edge.
 
@@ -126,7 +128,7 @@ def examine(
     walker = _Walker(likelihood, optimum.point.loglik, insist and optimum.converged)
     information, axes = optimum.information, np.eye(len(guess))
     theta, zero, spare = _zeros(likelihood, optimum, free)
-    edges, flat = [], ~free
+    edges, flat = [], ~free & ~likelihood.held
     for index in np.flatnonzero(zero):
         start = np.where(axes[index] > 0, guess - 5 * STRIDE, theta)
         base = walker.last_level(start, axes[index])
@@ -135,7 +137,9 @@ def examine(
         else:
             edges.append(Edge(base, axes[index], True))
     flats = [_straight(axes[index]) for index in np.flatnonzero(flat | spare)]
-    size = len(guess) - int((flat | (spare & _of_flat_moves(likelihood, flat))).sum())
+    size = len(guess) - int(
+        (likelihood.held | flat | (spare & _of_flat_moves(likelihood, flat))).sum()
+    )
     edges = [edge._replace(base=np.where(edge.direction > 0, edge.base, theta)) for edge in edges]
 
     free = free & ~zero & ~spare
@@ -161,14 +165,12 @@ def examine(
 
 
 def _run_off(
-    likelihood: Likelihood, theta: Array, edges: list[Edge], height: float
+    likelihood: Objective, theta: Array, edges: list[Edge], height: float
 ) -> tuple[Array, list[Edge]]:
     """Go far towards each edge, so that no answer depends on where the search happened to stop."""
     moved = []
     for edge in edges:
-        rising = (
-            -likelihood.patterns.columns.T @ likelihood.parameters.coefficients(edge.direction)
-        ).max()
+        rising = likelihood.effects(-edge.direction[None]).max()
         far = theta - 200 * edge.direction
         if not edge.is_zero and rising < 0.01 and likelihood.at(far).loglik > height - 1e-6:
             theta, edge = far, edge._replace(beyond=200)
@@ -180,10 +182,10 @@ def _straight(direction: Array) -> Flat:
     return Flat(2 * direction, 1e-4)
 
 
-def _zeros(likelihood: Likelihood, optimum: Optimum, free: Array) -> tuple[Array, Array, Array]:
+def _zeros(likelihood: Objective, optimum: Optimum, free: Array) -> tuple[Array, Array, Array]:
     """Set to ZERO what is as good as 0. Also which those are, and the effects left with no move."""
     parameters, theta = likelihood.parameters, optimum.point.theta.copy()
-    can_vanish = np.ones(len(theta), dtype=bool)
+    can_vanish = np.arange(len(theta)) < likelihood.recorded.stop
     can_vanish[: parameters.size] = parameters.is_baseline
     can_vanish[likelihood.recorded] = likelihood.recording.user_map().can_vanish
     zero, spare = np.zeros((2, len(theta)), dtype=bool)
@@ -199,28 +201,21 @@ def _zeros(likelihood: Likelihood, optimum: Optimum, free: Array) -> tuple[Array
     return np.where(spare, 0, theta), zero, spare
 
 
-def _of_flat_moves(likelihood: Likelihood, flat: Array) -> Array:
+def _of_flat_moves(likelihood: Objective, flat: Array) -> Array:
     parameters, found = likelihood.parameters, np.zeros(len(flat), dtype=bool)
     for index in np.flatnonzero(flat[: parameters.size] & parameters.is_baseline):
         found[: parameters.size] |= parameters.siblings(index)
     return found
 
 
-def _plain_basis(likelihood: Likelihood, directions: Array) -> Array:
+def _plain_basis(likelihood: Objective, directions: Array) -> Array:
     """Directions with the same span, each moving as few people's intensities as it can."""
     if not directions.size:
         return directions.T
     from scipy.linalg import qr
 
-    columns = likelihood.patterns.columns
-    some = columns[:, :: max(1, columns.shape[1] // 2000)].T
-    some = np.vstack([some, columns[:, np.abs(columns).argmax(axis=1)].T])
-    by_pattern = (some @ likelihood.parameters.coefficients(directions.T)).reshape(
-        directions.shape[1], -1
-    )
-    effects = np.hstack(
-        [by_pattern, directions[likelihood.parameters.size :].T, 1e-3 * directions.T]
-    )
+    of_recording = directions[likelihood.recorded].T
+    effects = np.hstack([likelihood.effects(directions.T), of_recording, 1e-3 * directions.T])
     pivots = qr(effects, mode="r", pivoting=True)[1][: len(effects)]
     mixing = np.linalg.inv(effects[:, pivots])
     basis = mixing @ directions.T
@@ -231,7 +226,7 @@ def _plain_basis(likelihood: Likelihood, directions: Array) -> Array:
 
 
 class _Walker:
-    def __init__(self, likelihood: Likelihood, height: float, insist: bool):
+    def __init__(self, likelihood: Objective, height: float, insist: bool):
         self.likelihood = likelihood
         self.height = height
         self.insist = insist

@@ -1,12 +1,12 @@
 """Maximising a likelihood: outer-product steps, then BFGS, checked by the Hessian."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..likelihoods.likelihood import Likelihood, Point
+from ..likelihoods.objective import ObjectiveOf, P
 
 MOST_STEPS = 500
 LONGEST_STEP = 2.0  # in a log intensity, along each axis of the curvature
@@ -14,21 +14,21 @@ RUNAWAY = 1e15  # a rate × gap past which a crawling search is only chasing inf
 CLOSE = 1e-10  # twice the log likelihood still to gain; its root is the distance in standard errors
 
 
-class Optimum(NamedTuple):
-    point: Point
+class Optimum(NamedTuple, Generic[P]):
+    point: P
     information: Array  # over all parameters; the true one unless the search was `rough`
     converged: bool
 
 
 def maximise(
-    likelihood: Likelihood,
+    likelihood: ObjectiveOf[P],
     theta: Array,
     free: Array,
     *,
     curvature: Array | None = None,
     rough: bool = False,
-    watch: Callable[[Point], bool | None] = lambda point: False,
-) -> Optimum:
+    watch: Callable[[P], bool | None] = lambda point: False,
+) -> Optimum[P]:
     """Climb from `theta` in the `free` parameters.
 
     `curvature` is the information at a nearby maximum. A `rough` search computes the Hessian only
@@ -79,7 +79,7 @@ def _step(matrix: Array, gradient: Array, reach: Array) -> tuple[Array, Array]:
     return axes @ along, (axes * values) @ axes.T
 
 
-def _search(likelihood: Likelihood, point: Point, step: Array, gain: float) -> Point | None:
+def _search(likelihood: ObjectiveOf[P], point: P, step: Array, gain: float) -> P | None:
     """The first point along a step that is high enough, allowing for rounding."""
     length, rounding = 1.0, 1e-14 * abs(point.loglik) + 1e-12
     while length > 1e-7:

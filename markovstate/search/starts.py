@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..hazards.parameters import ZERO
-from ..likelihoods.likelihood import Likelihood, Point
+from ..likelihoods.likelihood import Likelihood
+from ..likelihoods.objective import Objective, Position
 from .boundaries import Maximum, NotTheMaximum, closed_form, examine
 from .labelling import best_labelled
 from .optimiser import Optimum, maximise
@@ -17,14 +18,14 @@ SAME_HEIGHT = 0.01  # of log likelihood
 
 
 def find_maximum(
-    likelihood: Likelihood, guess: Array, starts: int, advance: Callable[[int], None]
+    likelihood: Objective, guess: Array, starts: int, advance: Callable[[int], None]
 ) -> tuple[Maximum, list[float]]:
     """The highest maximum, and the log likelihoods of the lower ones that some starts led to."""
     if likelihood.is_closed:
         return closed_form(likelihood, guess), []
-    free = np.ones(len(guess), dtype=bool)
-    free[: likelihood.parameters.size] = likelihood.parameters.informative
+    free = likelihood.free
     if likelihood.recording.measures:
+        assert isinstance(likelihood, Likelihood)
         optimum, lower, guess = best_labelled(likelihood, guess, free, starts, advance)
     else:
         optimum, lower = _best_start(likelihood, guess, free, starts, advance)
@@ -37,20 +38,20 @@ def find_maximum(
     return examine(likelihood, optimum, guess, free, insist=False), lower
 
 
-def _is_doubtful(likelihood: Likelihood, optimum: Optimum, free: Array) -> bool:
+def _is_doubtful(likelihood: Objective, optimum: Optimum, free: Array) -> bool:
     """Small panels that barely determine a parameter are the ones with several maxima."""
-    if not 0 < likelihood.patterns.unwatched < 1000:
+    if not 0 < likelihood.unwatched < 1000:
         return False
     return bool(np.linalg.eigvalsh(optimum.information[np.ix_(free, free)]).min(initial=1) < 0.1)
 
 
 def _best_start(
-    likelihood: Likelihood, guess: Array, free: Array, starts: int, advance: Callable[[int], None]
+    likelihood: Objective, guess: Array, free: Array, starts: int, advance: Callable[[int], None]
 ) -> tuple[Optimum, list[float]]:
     recording, own = likelihood.recording, likelihood.parameters.size
     random, found = np.random.default_rng(0), list[Optimum]()
 
-    def has_arrived(point: Point) -> bool:
+    def has_arrived(point: Position) -> bool:
         """Within about a standard error of a known maximum, a search can only end there."""
         advance(1)
         for known in found:
@@ -70,12 +71,14 @@ def _best_start(
         theta = guess.copy()
         if start:
             theta[:own] += likelihood.parameters.is_baseline * random.normal(-0.5, 0.7, own)
-            theta[own:] = recording.guess(random)
+            theta[likelihood.recorded] = recording.guess(random)
         optimum = maximise(likelihood, theta, free, watch=has_arrived)
         if not has_arrived(optimum.point):
-            (found if recording.keeps_meaning(optimum.point.theta[own:]) else switched).append(
-                optimum
-            )
+            (
+                found
+                if recording.keeps_meaning(optimum.point.theta[likelihood.recorded])
+                else switched
+            ).append(optimum)
     if not found:
         return max(switched, key=lambda each: each.point.loglik)._replace(converged=False), []
     best = max(found, key=lambda each: each.point.loglik + 1e-6 * each.converged)

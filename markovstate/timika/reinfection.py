@@ -10,8 +10,8 @@ from ..fits.inspection import Inspection
 from ..hazards.structure import checked_times
 from ..hints import Times
 from ..labels import CONFIRMED
-from ..processes.process import Subjects
-from ..questions.question import complements, paired
+from ..processes.subjects import Subjects
+from ..questions.question import LOGIT, Question, complements, paired
 
 _MEMORY = (
     "The model forgets the species once C is left, so the earlier species acts only through how "
@@ -53,12 +53,19 @@ def reinfection(fit: Fit, times: Times, *, level: float = 0.95) -> pd.DataFrame:
     )
     is_confirmed = np.isin(structure.states, parts)
 
-    def pairs(subjects: Subjects, shares: Array) -> Array:
+    def pairs(subjects: Subjects) -> Array:
+        assert subjects.shares is not None
         stop = np.outer(~is_confirmed, is_confirmed)
         again, not_yet = subjects.process().passage(times, confirmed, stop)
-        return _chances(np.concatenate([again[..., confirmed], not_yet], axis=-1), shares)
+        again = np.concatenate([again[..., confirmed], not_yet], axis=-1)
+        shares = subjects.shares[:, confirmed].repeat(again.shape[1], axis=0)
+        found = _chances(again.reshape(-1, *again.shape[2:]), shares)
+        return found.reshape(*again.shape[:2], -1, 2)
 
-    return inside.chances(keys, pairs, level, [_MEMORY, structure.recurrence_caveat])
+    notes, sources = (_MEMORY, structure.recurrence_caveat), np.full(len(keys), confirmed[0])
+    return inside.ask(
+        Question(keys, pairs, LOGIT, sources, times.max(), uses_shares=True, notes=notes), level
+    )
 
 
 def _chances(again: Array, shares: Array) -> Array:

@@ -41,8 +41,9 @@ def test_a_refit_is_the_fit_of_the_people_drawn():
                 "estimate"
             ]
         )
+    ends = np.sort([*refits, fit.intensities()["estimate"]], axis=0)[[0, -1]]  # limits hold it
     np.testing.assert_allclose(
-        numbers(fit.bootstrap(2, seed=7).intensities())[:, 1:], np.sort(refits, axis=0).T, rtol=1e-3
+        numbers(fit.bootstrap(2, seed=7).intensities())[:, 1:], ends.T, rtol=1e-3
     )
 
 

@@ -1,0 +1,81 @@
+"""`Objective`: what the search and the limits need of any kind of likelihood."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..hazards.parameters import Parameters
+from .recording import Recording
+
+
+class Position(Protocol):
+    @property
+    def theta(self) -> Array: ...
+    @property
+    def loglik(self) -> float: ...
+    @property
+    def gradient(self) -> Array: ...
+
+
+P = TypeVar("P", bound=Position)
+
+
+class ObjectiveOf(ABC, Generic[P]):
+    """Theta has the `parameters` of the rates, then the `recording`'s, then any curves'."""
+
+    parameters: Parameters
+    recording: Recording
+    recorded: slice  # its place in theta
+    size: int
+    weights: Array  # by person
+    reach: Array  # how far one unit of each parameter can move a log intensity
+    is_closed = False  # the maximum is moves over time at risk
+    unwatched = 0  # the distinct spells whose moves were unseen
+
+    @property
+    def held(self) -> Array:
+        """The parameters that keep their starting values, since these data give them no part."""
+        return np.zeros(self.size, dtype=bool)
+
+    @property
+    def free(self) -> Array:
+        """Those to search over."""
+        free = ~self.held
+        free[: self.parameters.size] &= self.parameters.informative
+        return free
+
+    @property
+    def precision(self) -> Array:
+        """Of the normal penalty on each parameter, which is part of the objective."""
+        return np.zeros(self.size)
+
+    @abstractmethod
+    def at(self, theta: Array) -> P: ...
+
+    @abstractmethod
+    def information(self, point: P) -> Array:
+        """Minus the Hessian."""
+
+    def outer(self, point: P) -> Array:
+        """A stand-in for the information that is never indefinite, and may be cheaper."""
+        return self.information(point)
+
+    @abstractmethod
+    def scores(self, point: P, unit: Array, weights: Array) -> Array:
+        """The data's gradient by unit, (units, parameters). `unit` and `weights` are by person."""
+
+    @abstractmethod
+    def weighted(self, weights: Array) -> Self: ...
+
+    @abstractmethod
+    def effects(self, directions: Array) -> Array:
+        """How each of some directions moves the log intensities of a sample of the follow-up."""
+
+    def most_jumps(self, theta: Array) -> float:
+        """The largest rate × gap over which moves were unseen."""
+        return 0.0
+
+
+Objective = ObjectiveOf[Any]

@@ -1,0 +1,56 @@
+"""A likelihood with a normal penalty on some parameters."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Array
+from .objective import Objective, ObjectiveOf, Position
+
+
+class PenalisedPoint(NamedTuple):
+    theta: Array
+    loglik: float
+    gradient: Array
+    plain: Position
+
+
+class Penalised(ObjectiveOf[PenalisedPoint]):
+    """A parameter of infinite precision is held at its start."""
+
+    def __init__(self, plain: Objective, precision: Array):
+        self.plain, self._given = plain, precision
+        self._precision = np.where(np.isinf(precision), 0, precision)
+        self.parameters, self.recording, self.size = plain.parameters, plain.recording, plain.size
+        self.recorded = plain.recorded
+        self.weights, self.reach, self.unwatched = plain.weights, plain.reach, plain.unwatched
+
+    @property
+    def held(self) -> Array:
+        return self.plain.held | np.isinf(self._given)
+
+    @property
+    def precision(self) -> Array:
+        return self._precision
+
+    def at(self, theta: Array) -> PenalisedPoint:
+        point, pull = self.plain.at(theta), self._precision * theta
+        return PenalisedPoint(theta, point.loglik - pull @ theta / 2, point.gradient - pull, point)
+
+    def information(self, point: PenalisedPoint) -> Array:
+        return self.plain.information(point.plain) + np.diag(self._precision)
+
+    def outer(self, point: PenalisedPoint) -> Array:
+        return self.plain.outer(point.plain) + np.diag(self._precision)
+
+    def scores(self, point: PenalisedPoint, unit: Array, weights: Array) -> Array:
+        return self.plain.scores(point.plain, unit, weights)
+
+    def weighted(self, weights: Array) -> Self:
+        return type(self)(self.plain.weighted(weights), self._given)
+
+    def effects(self, directions: Array) -> Array:
+        return self.plain.effects(directions)
+
+    def most_jumps(self, theta: Array) -> float:
+        return self.plain.most_jumps(theta)

@@ -1,0 +1,37 @@
+"""Exactly timed records on one clock for each person."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array, preceding, run_starts
+from ..histories import Records
+from ..labels import APARASITAEMIC, parts_of
+from ..notes import Note
+
+
+def end_to_end(records: Records, notes: list[Note]) -> Records:
+    """The same rows on one clock for each person, meeting exactly where they meet."""
+    start, stop, opens = records.start, records.stop, run_starts(records.person)
+    if records.stay_clock:
+        stop = pd.Series(stop).groupby(records.person).cumsum().to_numpy()
+        start = np.where(opens, 0, preceding(stop, 0))
+    before = preceding(stop, np.nan)
+    meets = ~opens & (np.abs(start - before) <= 1e-9 * np.abs(start))  # start + duration rounds
+    start = np.where(meets, before, start)
+    laid = replace(records, start=start, stop=np.maximum(start, stop), stay_clock=False)
+    if records.stay_clock:
+        goes_on = np.flatnonzero(laid.joined() & ~run_starts(laid.state))
+        notes += records.note("Taken to continue the unfinished stay in the row before", goes_on)
+    return laid
+
+
+def waits_from_entry(records: Records) -> Array:
+    """True at the rows of a register that come before a person's first visit."""
+    if records.register is None:
+        return np.zeros(len(records), dtype=bool)
+    is_cured = np.isin(records.labels, parts_of(APARASITAEMIC, records.labels))
+    opens = run_starts(records.person)
+    stay = np.cumsum(run_starts(records.person, records.state))
+    return np.isin(stay, stay[opens & is_cured[records.state]])

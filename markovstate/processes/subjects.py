@@ -1,0 +1,47 @@
+"""`Subjects`: those whom a question is about, and the choice of a process for their hazards."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..controls import Control, Controls
+from ..hazards.effect import Effect, effect_of
+from ..hazards.hazard import Hazards
+from .generators import with_diagonal
+from .markov import Markov
+from .pooled import Pooled, Pooling
+from .process import Process
+from .renewal import Renewal
+
+
+class Subjects(NamedTuple):
+    hazards: Hazards
+    since: Array | float = 0.0  # (n,): where each starts, unless the question says
+    shares: Array | None = None  # (T, S): each part's share of the stays in its split state
+    pooling: Pooling | None = None
+    shifted: tuple[Control, float] | None = None  # a control, and by how many standard errors
+    errors: list[float] | None = None  # collects numerical errors; without it, rough values do
+
+    def effect(self, control: Controls = None) -> Effect:
+        curves = self.hazards.curves
+        spared = curves.is_timer if curves else None
+        return effect_of(control, self.hazards.structure, spared, self.shifted)
+
+    def process(
+        self, control: Controls = None, since: float | None = None, elapsed: float = 0.0
+    ) -> Process:
+        hazards, effect = self.hazards, self.effect(control)
+        starts = self.since if since is None else since
+        if hazards.curves is None:
+            return Markov(with_diagonal(hazards.matrices(effect)), hazards.structure.breaks, starts)
+        starts = np.broadcast_to(starts, hazards.rates.shape[1])
+        renewal = Renewal(hazards, effect, starts, elapsed, self.errors)
+        return renewal if self.pooling is None else Pooled(renewal, self.pooling)
+
+    def intensities(self, control: Controls, since: Array | None, elapsed: Array) -> Array:
+        """(T, n, k, S, S), at k pairs of a time on the study's clock and an age of the stay."""
+        starts = np.asarray(self.since)[..., None] if since is None else since
+        clock = np.broadcast_to(starts, (self.hazards.rates.shape[1], len(elapsed)))
+        rates = self.hazards.at(self.effect(control), elapsed, clock)
+        return rates if self.pooling is None else self.pooling.intensities(rates)
