@@ -26,7 +26,8 @@ class Answer(pd.DataFrame):
 
 
 def answer(table: pd.DataFrame, notes: Iterable[str] = ()) -> pd.DataFrame:
-    result = Answer(table.reset_index(drop=True))
+    result = Answer(table.copy(deep=False))
+    result.index = pd.RangeIndex(len(result))
     result.attrs["notes"] = list(dict.fromkeys(str(note) for note in notes if note))
     return result
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..answers import beside
 from ..arrays import Array, distinct
 from ..errors import listing
 from ..inference import contrasts
@@ -42,8 +41,12 @@ class Answering:
             name: np.concatenate([f[name] for f in found])[order].ravel() for name in found[0]
         }
         self.notes.append(numerical(self._errors))
-        table = {name: np.tile(keys[name].to_numpy(), len(order)) for name in keys} | columns
-        return beside(labels.iloc[order.repeat(len(keys))], pd.DataFrame(table, copy=False))
+        # A million rows are usual, so each column is made once and never copied.
+        row, key = order.repeat(len(keys)), np.tile(np.arange(len(keys)), len(order))
+        labels = labels.rename(columns={name: f"{name} (as read)" for name in [*keys, *columns]})
+        table = {name: labels[name].array.take(row) for name in labels}
+        table |= {name: keys[name].array.take(key) for name in keys}
+        return pd.DataFrame(table | columns, copy=False)
 
     def _columns(self, case: Case) -> list[dict[str, Array]]:
         """Of some rows at a time, each distinct one worked out once."""

@@ -129,15 +129,8 @@ class Predictor:
     ) -> Array:
         """(T, rows, keys), on the link scale."""
         rows, members = crowd.columns.shape[:2]
-        at_once = max(
-            1,
-            int(
-                NUMBERS_AT_ONCE
-                / self._cost
-                / len(thetas)
-                / (4 if accurate and self.view.design.has_curves else 1)
-            ),
-        )
+        cost = self._cost * len(thetas) * (6 if accurate and self.view.design.has_curves else 1)
+        at_once = max(1, int(NUMBERS_AT_ONCE / cost))
         found = []
         for first in range(0, rows, max(1, at_once // members)):
             own, total = slice(first, first + max(1, at_once // members)), np.zeros(1)
@@ -171,9 +164,11 @@ class Predictor:
         size, keys = len(structure.states), len(self.question.keys)
         if not (curves and self.question.horizon):
             return max(keys, 12 * size**2) * 2
+        if not self.question.over_time:  # one stay, on a long grid
+            return (len(structure.moves) + size) * 300
         is_varying = bool(curves.trends) or len(structure.breaks) > 0
         longer = max(1, min(self.question.horizon / curves.step / 25, 5)) ** 2
-        return (len(structure.moves) + size) * (400 + 400 * is_varying * longer + 8 * keys / size)
+        return (len(structure.moves) + size) * (200 + 100 * is_varying * longer + keys / size)
 
 
 def _moved(values: Array, base: Array, centre: Array | float) -> Array:

@@ -18,7 +18,7 @@ from .objective import ObjectiveOf
 from .recording import Recording
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array, csr_array
 
 
 class Stays(NamedTuple):
@@ -35,6 +35,13 @@ class Stays(NamedTuple):
 
     def take(self, rows: Array) -> Self:
         return type(self)(*(column[rows] for column in self))
+
+
+class _AtRisk(NamedTuple):
+    """The operator from the grid to each profile's weighted total, and its transpose."""
+
+    by_profile: "csr_array"
+    by_node: "csc_array"
 
 
 class _Sheet:
@@ -60,15 +67,12 @@ class _Sheet:
         grid = np.unique(np.clip(np.concatenate(edges), 0, longest))
         self.lexis = Lexis(start, ages[0], ages[1], grid, step / 4)
 
-    def at_risk(self, weights: Array) -> "csr_array":
-        """The operator from the grid to each profile's weighted total."""
+    def at_risk(self, weights: Array) -> _AtRisk:
         from scipy.sparse import csr_array
 
-        rows = np.arange(len(self.profile), dtype=np.int32)
-        return (
-            csr_array((weights[self.stays.person], (self.profile.astype(np.int32), rows)))
-            @ self.lexis.operator
-        )
+        places = self.profile.astype(np.int32), np.arange(len(self.profile), dtype=np.int32)
+        summed = csr_array((weights[self.stays.person], places)) @ self.lexis.operator
+        return _AtRisk(summed, summed.T)
 
 
 def _for_powers(ages: Array) -> Array:
@@ -141,15 +145,15 @@ class _Term:
         sums = [np.bincount(number, own, len(table)) @ table for table, number in self.at_moves]
         return own.sum(), np.concatenate(sums)
 
-    def values(self, theta: Array, at_risk: "csr_array") -> _Values:
+    def values(self, theta: Array, at_risk: _AtRisk) -> _Values:
         lexis, parts = self.sheet.lexis, (self.by_profile, self.by_age, self.by_clock)
         linear, of_age, of_clock = (p @ theta[own] for p, own in zip(parts, self.own, strict=True))
         logs = of_clock.reshape(len(lexis.starts), -1) + of_age
         top = logs.max() if logs.max() > 50 else 0  # a curve may run off against its rate
         curve = (np.exp(logs - top) * self.is_open)[..., None]
         rate = np.exp(np.minimum(linear + self.offset + top, LARGEST_LOG))
-        expected = rate * (at_risk @ lexis.extended(curve))[:, 0]
-        by_node = lexis.folded(at_risk.T @ rate[:, None]) * curve
+        expected = rate * (at_risk.by_profile @ lexis.extended(curve))[:, 0]
+        by_node = lexis.folded(at_risk.by_node @ rate[:, None]) * curve
         return _Values(curve, rate, expected, by_node[..., 0])
 
     def expected(self, values: _Values) -> Array:
@@ -159,10 +163,11 @@ class _Term:
             [values.expected @ self.by_profile, by_age @ self.by_age, by_clock @ self.by_clock]
         )
 
-    def information(self, values: _Values, at_risk: "csr_array") -> Array:
+    def information(self, values: _Values, at_risk: _AtRisk) -> Array:
         profile, age, clock, node = self.by_profile, self.by_age, self.by_clock, values.by_node
         crossed = (
-            self.sheet.lexis.folded(at_risk.T @ (values.rate[:, None] * profile)) * values.curve
+            self.sheet.lexis.folded(at_risk.by_node @ (values.rate[:, None] * profile))
+            * values.curve
         )
         weighted = clock * node.reshape(-1, 1)
         profile_age = crossed.sum(axis=0).T @ age

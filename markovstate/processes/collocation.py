@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..hazards.effect import Effect
 from ..hazards.hazard import Hazards
+from .grids import Grid
 from .stay_tables import StayTable, stay_table, timer_time
 
 if TYPE_CHECKING:
@@ -23,12 +24,6 @@ POINTS = np.array([1 / 3, 1])
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 # The entries so far at each point, for a cell's two unknowns: its entries, and their tilt.
 WITHIN = np.stack([POINTS, POINTS**2 - POINTS], axis=1)
-
-
-class Grid(NamedTuple):
-    first: Array  # the nodes of the stay under way
-    fresh: Array  # those of later stays
-    edges: Array  # of the cells
 
 
 class Solved(NamedTuple):

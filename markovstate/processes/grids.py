@@ -1,6 +1,7 @@
 """Grids that are fine where stays end, whether that takes hours or years."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,32 @@ from .stay_tables import stay_table, timer_time
 MOST_FOR_TRENDS = 120  # nodes or cells
 
 
+class Grid(NamedTuple):
+    first: Array  # the nodes of the stay under way
+    fresh: Array  # those of later stays
+    edges: Array  # of the cells
+
+
+def grid_for(
+    hazards: Hazards, effect: Effect, since: Array, age: float, times: Array, density: float
+) -> Grid:
+    assert hazards.curves
+    horizon = times.max() or np.ptp(hazards.curves.seen) * 1e-6
+    soonest = max(times[times > 0].min(initial=horizon), horizon * 1e-7)
+    first = fresh = stay_nodes(hazards, effect, since, 0.0, soonest, horizon, density)
+    if age:
+        first = stay_nodes(hazards, effect, since, age, soonest, horizon, density)
+    return Grid(first, fresh, _entry_edges(hazards, since, age, soonest, first, fresh, density))
+
+
 def stay_nodes(
-    hazards: Hazards, effect: Effect, since: Array, age: float, soonest: float, horizon: float
+    hazards: Hazards,
+    effect: Effect,
+    since: Array,
+    age: float,
+    soonest: float,
+    horizon: float,
+    density: float = 1,
 ) -> Array:
     """Lengths from 0 to `horizon`, for stays that are `age` old at first.
 
@@ -39,17 +64,20 @@ def stay_nodes(
     need = np.maximum(3.5 * ending * np.log(nodes[1:] / nodes[:-1]), 14 * steep)
     trend = _for_trends(hazards, nodes, horizon) * (before.max(axis=1) > 1e-5)
     # A break cuts across the grid, where Richardson's step cannot help.
-    need = np.maximum(need, trend) * (2 if len(hazards.structure.breaks) else 1)
+    need = np.maximum(need, trend) * density * (2 if len(hazards.structure.breaks) else 1)
     return _spread(np.append(0, nodes), np.append(0, need), jumps)
 
 
-def entry_edges(
-    hazards: Hazards, since: Array, age: float, soonest: float, first: Array, fresh: Array
+def _entry_edges(
+    hazards: Hazards,
+    since: Array,
+    age: float,
+    soonest: float,
+    first: Array,
+    fresh: Array,
+    density: float,
 ) -> Array:
-    """The edges of the cells over which rates of entry are linear.
-
-    `first` are the nodes of the stay under way, and `fresh` those of a new one.
-    """
+    """The edges of the cells over which rates of entry are linear."""
     assert hazards.curves
     horizon, fires = first[-1], timer_time(hazards, age)
     jumps = [hazards.curves.jumps - age, hazards.curves.jumps + fires, np.array([fires])]
@@ -59,6 +87,7 @@ def entry_edges(
         [0, horizon, *_inside(np.concatenate([first, fresh, fresh + fires]), horizon)]
     )
     needs = [8 * np.diff(probe) / horizon, _for_trends(hazards, probe, horizon) * 0.75]
+    needs = [need * density for need in needs]
     for nodes, start in ((first, 0), (fresh, 0), (fresh, min(fires, horizon))):
         lengths = np.maximum(probe - start, soonest / 200)
         needs.append(np.diff(np.interp(lengths, nodes, np.arange(len(nodes)))) / 3.5)

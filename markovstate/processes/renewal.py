@@ -11,14 +11,15 @@ from ..errors import ModelError
 from ..hazards.bases import YEAR
 from ..hazards.effect import Effect
 from ..hazards.hazard import Hazards
-from .collocation import Collocation, Grid, Solved
+from .collocation import Collocation, Solved
 from .generators import exponential, with_diagonal
-from .grids import entry_edges, refined, stay_nodes
+from .grids import Grid, grid_for, refined, stay_nodes
 from .markov import hitting_times
 from .stay_tables import stay_table
 
 TOLERANCE = 1.5e-4  # of a probability, or of a share of any other quantity, before extrapolation
 MOST_CELLS = 420
+ROUGH = 0.65  # the density of a grid for differences
 NEVER = 1e-6  # a smaller chance of going on for ever is taken as none
 
 
@@ -26,7 +27,7 @@ NEVER = 1e-6  # a smaller chance of going on for ever is taken as none
 class Renewal:
     """With a list for `errors`, grids are halved until they agree, and it gets what is left.
 
-    Without one the coarsest grid does, which is enough for differences.
+    Without one a single coarse grid does, which is enough for differences.
     """
 
     hazards: Hazards
@@ -149,8 +150,11 @@ class Renewal:
 
     def _over_time(self, times: Array, values: Callable[[Collocation], Array]) -> Array:
         """From values (times, k, sources, n × T) to (T, n, times, sources, k)."""
-        coarse = found = values(solver := self._solver(times, 1))
+        solver = self._solver(times, 1)
+        coarse = found = values(solver)
         parts, cells = 1, len(solver.grid.edges) - 1
+        if len(solver.times) < len(times):
+            found = np.tensordot(_between(times, solver.times), found, 1)
         while self.errors is not None:
             parts *= 2
             fine = values(self._solver(times, parts))
@@ -164,17 +168,12 @@ class Renewal:
     def _solver(self, times: Array, parts: int) -> Collocation:
         key, given = (times.tobytes(), parts), (self.hazards, self.effect, self.since)
         if key not in self._solvers:
-            if parts == 1:
-                assert self.hazards.curves
-                horizon = times.max() or np.ptp(self.hazards.curves.seen) * 1e-6
-                soonest = max(times[times > 0].min(initial=horizon), horizon * 1e-7)
-                first = fresh = stay_nodes(*given, 0.0, soonest, horizon)
-                if self.elapsed:
-                    first = stay_nodes(*given, self.elapsed, soonest, horizon)
-                edges = entry_edges(self.hazards, self.since, self.elapsed, soonest, first, fresh)
-                grid = Grid(first, fresh, edges)
-            else:
+            if parts > 1:
                 grid = Grid(*(refined(each, parts) for each in self._solver(times, 1).grid))
+            else:
+                grid = grid_for(*given, self.elapsed, times, ROUGH if self.errors is None else 1)
+            if self.errors is None and len(times) > 3 * len(grid.edges):
+                times = _around(np.sort(times), grid.edges)
             self._solvers[key] = Collocation(*given, self.elapsed, times, grid)
         return self._solvers[key]
 
@@ -194,6 +193,17 @@ def _extrapolated(coarse: Array, fine: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         ratio = fine / coarse
         return np.where((ratio > 0.5) & (ratio < 2), fine * np.cbrt(ratio), fine)
+
+
+def _around(times: Array, edges: Array) -> Array:
+    """Of some times in order, those on either side of each edge, where values may turn or jump."""
+    after = np.searchsorted(times, edges)
+    return np.unique(times[np.clip([after - 1, after], 0, len(times) - 1)])
+
+
+def _between(times: Array, known: Array) -> Array:
+    """The matrix that interpolates from some times to others."""
+    return np.transpose([np.interp(times, known, each) for each in np.eye(len(known))])
 
 
 def _rising(values: Array, times: Array) -> Array:

@@ -62,7 +62,10 @@ def _best(
     matrix: Array, target: Array, free: Array, block: Array, now: float, evidence: float
 ) -> tuple[float, float]:
     """A block's best precision, with all else integrated out, and the freedom that it has."""
-    others = np.setdiff1d(np.flatnonzero(free), block)
+    is_linked = np.isin(np.arange(len(free)), block)  # most moves share no parameter
+    while ((wider := free & (matrix[is_linked] != 0).any(axis=0)) > is_linked).any():
+        is_linked |= wider
+    others = np.setdiff1d(np.flatnonzero(is_linked), block)
     inverse = np.linalg.pinv(matrix[np.ix_(others, others)], 1e-13, hermitian=True)
     through = matrix[np.ix_(block, others)] @ inverse
     own = (
@@ -71,10 +74,8 @@ def _best(
         - through @ matrix[np.ix_(others, block)]
     )
     values, axes = np.linalg.eigh(own * evidence)
-    values, pulls = (
-        np.maximum(values, 0),
-        ((target[block] - through @ target[others]) * evidence @ axes) ** 2,
-    )
+    values = np.maximum(values, 0)
+    pulls = ((target[block] - through @ target[others]) * evidence @ axes) ** 2
     low, high = np.log(LEAST), np.log(MOST)
     for _ in range(5):
         logs = np.linspace(low, high, 81)
