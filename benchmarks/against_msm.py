@@ -1,18 +1,25 @@
 """This package and R's msm on the same data, from data frame to covariance matrix.
 
-Needs Rscript with msm (Debian: r-cran-msm). msm takes about five minutes in all.
+Then the whole script, from starting the interpreter. Needs Rscript with msm (Debian: r-cran-msm).
+msm takes about five minutes in all. Usage: python against_msm.py [CASE ...], with the names in
+msm.R, or "script".
 """
 
+import os
 import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 import pandas as pd
 from common import DATA, ILLNESS, panel, show, timed
 
 import markovstate as ms
+
+SCRIPT = Path(__file__).with_name("msm.R")
 
 
 def read_cav(table):
@@ -27,9 +34,21 @@ def simulated(table):
     return ms.fit(ms.read_panel(table, exact=[4]), list(ILLNESS), covariates="x + z")
 
 
-def cav_misread(table):
-    moves = ["1->2", "1->4", "2->3", "2->4", "3->4"]
-    return ms.fit_hidden(read_cav(table), moves, misread=["1<->2", "2<->3"], known="firstobs")
+def cav_misread(table, formula=None):
+    moves, errors = ["1->2", "1->4", "2->3", "2->4", "3->4"], ["1<->2", "2<->3"]
+    return ms.fit_hidden(
+        read_cav(table), moves, misread=errors, misread_covariates=formula, known="firstobs"
+    )
+
+
+def by_donor_age(table):
+    return cav_misread(table, "dage")
+
+
+def lung_function(table):
+    data = ms.read_panel(table, time="days", exact="dead", uncertain={"alive": ["good", "poor"]})
+    moves = ["good->poor", "good->dead", "poor->dead"]
+    return ms.fit_hidden(data, moves, measures={"fev": "normal"}, initial={"good": 1})
 
 
 def two_tests(table):
@@ -44,7 +63,7 @@ def msm(case, table, repeats):
         table.to_csv(Path(folder) / "data.csv", index=False)
         command = [
             "Rscript",
-            Path(__file__).with_name("msm.R"),
+            SCRIPT,
             case,
             Path(folder) / "data.csv",
             str(repeats),
@@ -55,6 +74,30 @@ def msm(case, table, repeats):
     return float(seconds), float(deviance)
 
 
+def whole_scripts():
+    """Start, read cav and fit. The runs take turns, after one that fills the caches."""
+    read = "import markovstate as ms; data = ms.read_panel(PATH, id='PTNUM', time='years', exact=4)"
+    read = read.replace("PATH", repr(str(DATA / "cav.csv")))
+    hidden = (
+        "['1->2', '1->4', '2->3', '2->4', '3->4'], misread=['1<->2', '2<->3'], known='firstobs'"
+    )
+    python = {
+        "Python: import pandas": "import pandas",
+        "markovstate": f"{read}; ms.fit(data, {list(ILLNESS)}).cov_params()",
+        "markovstate, misread": f"{read}; ms.fit_hidden(data, {hidden}).cov_params()",
+    }
+    commands = {name: [sys.executable, "-c", code] for name, code in python.items()}
+    commands["R: msm"] = ["Rscript", SCRIPT, "cav-death", DATA / "cav.csv", "1"]
+    seconds = {name: [] for name in commands}
+    with tempfile.TemporaryDirectory() as folder:
+        cached = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        for _ in range(6):
+            for name, command in commands.items():
+                run = partial(subprocess.check_output, command, env=cached)
+                seconds[name].append(timed(run, 1)[0])
+    show([{"Whole script": k, "Seconds": f"{median(v[1:]):.2f}"} for k, v in seconds.items()])
+
+
 def main():
     warnings.simplefilter("ignore", ms.MarkovStateWarning)
     cases = [
@@ -62,14 +105,16 @@ def main():
         for n in (3000, 40_000)
     ]
     if DATA.is_dir():
-        cav, prism = (pd.read_csv(DATA / name) for name in ("cav.csv", "prism2_panel.csv"))
+        cav, prism, fev = (pd.read_csv(DATA / f"{n}.csv") for n in ("cav", "prism2_panel", "fev"))
         cases.insert(0, ("cav, exact deaths", "cav-death", cav_death, cav, 30))
-        cases.append(("cav, misread", "cav-misread", cav_misread, cav, 30))
-        cases.append(("PRISM2, two tests", "prism2-two-tests", two_tests, prism, 30))
+        cases.append(("cav, misread", "cav-misread", cav_misread, cav, 100))
+        cases.append(("cav, misread by age", "cav-misread-covariate", by_donor_age, cav, 100))
+        cases.append(("fev, a normal measure", "fev-normal", lung_function, fev, 100))
+        cases.append(("PRISM2, two tests", "prism2-two-tests", two_tests, prism, 100))
     else:
         print("The real data are absent: point MARKOVSTATE_SHARED at their folder.")
-    rows = []
-    for name, case, fit, table, target in cases:
+    rows, asked = [], sys.argv[1:] or ["script", *(case[1] for case in cases)]
+    for name, case, fit, table, target in (case for case in cases if case[1] in asked):
         fitted = fit(table)
         ours = timed(lambda fit=fit, table=table: fit(table).cov_params())[0]
         theirs, deviance = msm(case, table, 3 if case == "cav-death" else 1)
@@ -84,7 +129,10 @@ def main():
                 f"1,000 bootstrap refits of cav: {refits:.1f} s. 20 fits by msm: {20 * theirs:.0f} "
                 "s."
             )
-    show(rows)
+    if rows:
+        show(rows)
+    if "script" in asked and DATA.is_dir():
+        whole_scripts()
 
 
 if __name__ == "__main__":

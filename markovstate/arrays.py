@@ -17,6 +17,8 @@ def distinct(*columns: Array) -> tuple[Array, Array]:
     key = np.zeros(len(columns[0]), dtype=np.int64)
     size = 1
     for column in columns:
+        if len(columns) > 1 and column.dtype.kind in "biuf" and (column == column[:1]).all():
+            continue
         codes, values = pd.factorize(column, use_na_sentinel=False)
         if size * len(values) >= 2**62:
             key, seen = pd.factorize(key)

@@ -11,7 +11,7 @@ from numba.core import caching, serialize
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     kernel = numba.njit(**options)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's can be written
         kernel._cache = _Cache(function)

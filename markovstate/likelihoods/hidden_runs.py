@@ -62,7 +62,7 @@ class HiddenRuns:
         self, smoothed: Smoothed, weight: Array, pattern: Array, columns: Array, score: Array
     ) -> Array:
         """(C × M, C × M): the information that is lost because the states are not seen."""
-        from .kernels import path_variance
+        from .smoothing import path_variance
 
         total = np.zeros((len(columns) * len(score),) * 2)
         edges = self.edges, self.start, self.end, pattern, smoothed.used
@@ -72,18 +72,27 @@ class HiddenRuns:
     def smooth(
         self, log_weights: Array, pattern: Array, log_chance: Array, likeliest: bool = False
     ) -> Smoothed:
-        from .kernels import forward_backward
+        from .smoothing import forward_backward, quick_forward_backward
 
         looks = len(self.opens)
         result = Smoothed(np.empty(looks), np.empty((looks, self.size)), np.empty(len(pattern)))
-        edges = self.edges, self.start, self.end, pattern
-        forward_backward(self.opens, self.code, log_weights, *edges, log_chance, likeliest, *result)
+        given = self.opens, self.code, log_weights, self.edges, self.start, self.end, pattern
+        if likeliest or not quick_forward_backward(*given, log_chance, *result):
+            forward_backward(*given, log_chance, likeliest, *result)
         return result
 
-    def seen(self, smoothed: Smoothed, weight: Array) -> Array:
-        """(S, codes): the posterior count of each state, where each look has a weight."""
-        codes = len(self.evidence.is_first)
-        return np.array([np.bincount(self.code, s * weight, codes) for s in smoothed.posterior.T])
+    def seen(self, smoothed: Smoothed, weight: Array, pattern: Array, count: Array) -> Array:
+        """(S, codes): the posterior count of each state, where each look has a weight.
+
+        That of each edge's `pattern` is added to `count`.
+        """
+        from .smoothing import tally
+
+        seen = np.zeros((self.size, len(self.evidence.is_first)))
+        tally(
+            weight, self.code, self.edges, pattern, smoothed.posterior, smoothed.used, seen, count
+        )
+        return seen
 
     def dead_end(self, parameters: Array) -> tuple[int, int] | None:
         """The rows before and at the first look that no path of states reaches."""

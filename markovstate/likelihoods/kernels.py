@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from .compiling import compiled as _compiled
+from .series import BLOCK, MOST_JUMPS, terms_needed
 
-BLOCK = 64  # patterns that go through the series together, so that the inner loops vectorise
-MOST_JUMPS = 50.0  # the largest rate × gap that the series takes
 _MOST_TERMS = 125  # what MOST_JUMPS needs
+_terms_needed = _compiled(terms_needed)
 
 
 @_compiled
@@ -24,9 +24,10 @@ def uniformised(
     unseen: Array,
     size: int,
     chance: Array,
+    jumps: Array,
     score: Array,
 ) -> None:
-    """Fill `chance` (n,) with entries of exp(Qt), and `score` (M, n) with d log chance / d log q.
+    """Fill `chance` (n,) with entries of exp(Qt + `jumps`), and `score` with their d log / d log q.
 
     `rates` is (M, n). Where `enters`, the chance is the density of entering `end` just at the
     end of the span. Moves that are not `unseen` cannot happen within it. Every term of the
@@ -39,7 +40,7 @@ def uniformised(
     stay, d_stay = np.empty((size, BLOCK)), np.empty((size, BLOCK))
     final, total = np.empty((size, BLOCK)), np.empty((size, BLOCK))
     back, later = np.empty((size, BLOCK)), np.empty((size, BLOCK))
-    jumps, inverse = np.empty(BLOCK), np.empty(BLOCK)
+    inverse = np.empty(BLOCK)
     for first in range(0, patterns, BLOCK):
         width = patterns - first if patterns - first < BLOCK else BLOCK
         for i in range(size):
@@ -61,20 +62,15 @@ def uniformised(
                 fastest = stay[i, b] if stay[i, b] > fastest else fastest
             for i in range(size):
                 stay[i, b] = fastest - stay[i, b]
-            jumps[b] = fastest
+            if b < width:
+                jumps[first + b] = fastest
             if b < width and fastest <= MOST_JUMPS:
                 most = fastest if fastest > most else most
                 terms[0, start[first + b], b] = 1.0
                 if not enters[first + b]:
                     final[end[first + b], b] = 1.0
 
-        # Enough terms for the Poisson tail, and for the longest path on top of it.
-        count, tail = 0, math.exp(-most)
-        while count < most or tail > 1e-15:
-            count += 1
-            tail *= most / count
-        count += size - 2
-
+        count = _terms_needed(most) + size - 2  # the longest path comes on top of the tail
         for i in range(size):
             for b in range(BLOCK):
                 total[i, b] = terms[0, i, b]
@@ -113,8 +109,7 @@ def uniformised(
             for i in range(size):
                 value += total[i, b] * final[i, b]
             inverse[b] = 1.0 / value if value > 1e-300 else 0.0
-            is_done = jumps[b] <= MOST_JUMPS
-            chance[first + b] = value * math.exp(-jumps[b]) if is_done else math.nan
+            chance[first + b] = value if jumps[first + b] <= MOST_JUMPS else math.nan
         for m in range(moves):
             i = source[m]
             for b in range(width):
@@ -173,145 +168,3 @@ def squared(
                     for m in range(size):
                         value += later[i, m] * powers[k, j, m] + powers[k, m, i] * later[m, j]
                     slope[n, i, j] = value
-
-
-@_compiled
-def forward_backward(
-    opens: Array,
-    code: Array,
-    log_table: Array,
-    edges: Array,
-    start: Array,
-    end: Array,
-    pattern: Array,
-    log_chance: Array,
-    likeliest: bool,
-    log_scale: Array,
-    posterior: Array,
-    used: Array,
-) -> None:
-    """The scaled forward algorithm, and smoothing, over runs of looks.
-
-    Look n has the log weights `log_table[:, code[n]]`, and is reached by the edges from `edges[n]`
-    to `edges[n + 1]`, each from `start` to `end` with `log_chance[pattern]`. Fills `log_scale`
-    (looks,), whose sum is the log likelihood, `posterior` (looks, S) and `used` (edges,), each
-    edge's posterior. With `likeliest`, these mark the Viterbi path instead. Weights are held as
-    logarithms, so no state is ever lost to underflow.
-    """
-    looks, size = posterior.shape
-    weight, best, total = np.empty(size), np.empty(size), np.empty(size)
-    for n in range(looks):
-        for s in range(size):
-            best[s] = 0.0 if opens[n] else -math.inf
-            total[s] = 1.0 if opens[n] else 0.0
-        for e in range(edges[n], edges[n + 1]):
-            used[e] = weight[start[e]] + log_chance[pattern[e]]
-            if used[e] > best[end[e]]:
-                best[end[e]] = used[e]
-        for e in range(edges[n], edges[n + 1]):
-            s = end[e]
-            if used[e] == -math.inf or (likeliest and (used[e] < best[s] or total[s] > 0)):
-                used[e] = 0.0
-            else:
-                used[e] = 1.0 if used[e] == best[s] else math.exp(used[e] - best[s])
-            total[s] += used[e]
-        for e in range(edges[n], edges[n + 1]):
-            if used[e] > 0:
-                used[e] /= total[end[e]]
-        top = 0
-        for s in range(size):
-            weight[s] = best[s] + log_table[s, code[n]]
-            if total[s] > 1:
-                weight[s] += math.log(total[s])
-            top = s if weight[s] > weight[top] else top
-            posterior[n, s] = 0.0
-        scale = weight[top]
-        if scale > -math.inf:
-            if n + 1 == looks or opens[n + 1]:
-                whole = 0.0
-                for s in range(size):
-                    if s == top or not likeliest:
-                        posterior[n, s] = math.exp(weight[s] - scale)
-                    whole += posterior[n, s]
-                for s in range(size):
-                    posterior[n, s] /= whole
-                scale += math.log(whole)
-            for s in range(size):
-                weight[s] -= scale
-        log_scale[n] = scale
-    for n in range(looks - 1, 0, -1):
-        for e in range(edges[n], edges[n + 1]):
-            used[e] *= posterior[n, end[e]]
-            posterior[n - 1, start[e]] += used[e]
-
-
-@_compiled
-def path_variance(
-    opens: Array,
-    edges: Array,
-    start: Array,
-    end: Array,
-    pattern: Array,
-    used: Array,
-    posterior: Array,
-    weight: Array,
-    columns: Array,
-    score: Array,
-    total: Array,
-) -> None:
-    """Add to `total` (C × M, C × M) the posterior covariance of each run's score, over its paths.
-
-    Only the symmetric part of the result has meaning. The looks and edges are those of
-    `forward_backward`, and each look has a `weight`. An edge's score is its pattern's `columns`
-    (C, patterns) times its `score` (M, patterns). The edges of one look have the same columns.
-    """
-    (looks, size), moves, width = posterior.shape, len(score), len(total)
-    # The mean score of the run so far, given the state at the last look and at this one.
-    past, present = np.zeros((size, width)), np.zeros((size, width))
-    leaving, arriving = np.empty((size, moves)), np.empty((size, moves))
-    square, own, row = np.empty((moves, moves)), np.empty(moves), np.empty(width)
-    for n in range(looks):
-        past, present = present, past
-        present.fill(0.0)
-        if edges[n] == edges[n + 1] or weight[n] == 0:
-            continue
-        leaving.fill(0.0)
-        arriving.fill(0.0)
-        square.fill(0.0)
-        for e in range(edges[n], edges[n + 1]):
-            if used[e] > 1e-200:
-                i, j = start[e], end[e]
-                share = used[e] / posterior[n, j]
-                for m in range(moves):
-                    own[m] = score[m, pattern[e]]
-                for m in range(moves):
-                    leaving[i, m] += used[e] * own[m]
-                    arriving[j, m] += share * own[m]
-                    for k in range(moves):
-                        square[m, k] += used[e] * own[m] * own[k]
-                for k in range(width):
-                    present[j, k] += share * past[i, k]
-        column = columns[:, pattern[edges[n]]]
-        for m in range(moves):
-            for c in range(len(column)):
-                for k in range(moves):
-                    row[c * moves + k] = column[c] * square[m, k]
-            for i in range(size):
-                value = 2 * leaving[i, m]
-                for k in range(width if value != 0 else 0):
-                    row[k] += value * past[i, k]
-            for c in range(len(column)):
-                value = weight[n] * column[c]
-                for k in range(width if value != 0 else 0):
-                    total[c * moves + m, k] += value * row[k]
-                for j in range(size):
-                    present[j, c * moves + m] += column[c] * arriving[j, m]
-        if n + 1 == looks or opens[n + 1]:
-            row.fill(0.0)
-            for j in range(size):
-                for k in range(width):
-                    row[k] += posterior[n, j] * present[j, k]
-            for c in range(width):
-                value = weight[n] * row[c]
-                for k in range(width if value != 0 else 0):
-                    total[c, k] -= value * row[k]

@@ -25,6 +25,8 @@ class Point(NamedTuple):
     seen: Array  # (patterns,): how often each was seen, or is expected to have been
     smoothed: Smoothed | None
     weights: Weights | None  # of the looks in runs
+    states_seen: Array  # (S, codes), in those looks
+    log_chance: Array  # (patterns,)
 
 
 class Likelihood(ObjectiveOf[Point]):
@@ -66,7 +68,6 @@ class Likelihood(ObjectiveOf[Point]):
         self._count = np.bincount(self.pattern, weights[self.person], len(self.patterns))
         if self.runs:
             self._look_weight = weights[self.look_person]
-            self._edge_weight = self._look_weight[self.runs.look]
 
     def closed_form(self) -> tuple[Array, Array]:
         """Each parameter's moves and time at risk, where `is_closed`."""
@@ -91,28 +92,35 @@ class Likelihood(ObjectiveOf[Point]):
             (np.exp(np.minimum(log_rates.max(axis=0), LARGEST_LOG_RATE)) * self.patterns.span).max()
         )
 
-    def at(self, theta: Array) -> Point:
-        parameters, runs, count = self.parameters, self.runs, self._count
-        log_chance, score = self.patterns.evaluate(
-            parameters.coefficients(theta), parameters.offset
-        )
+    def at(self, theta: Array, near: Point | None = None) -> Point:
+        """What `near` has computed from the same parameters is used again."""
+        parameters, runs, count, recorded = self.parameters, self.runs, self._count, self.recorded
+        moved = np.empty(0) if near is None else theta != near.theta
+        if near and moved.sum() == moved[recorded].sum():
+            log_chance, score = near.log_chance, near.score
+        else:
+            coefficients = parameters.coefficients(theta)
+            log_chance, score = self.patterns.evaluate(coefficients, parameters.offset)
         loglik, smoothed = _weighted_sum(log_chance, count), None
-        weights, of_recording = None, np.empty(0)
+        weights, seen, of_recording = None, np.empty(0), np.empty(0)
         if runs:
-            weights = runs.evidence.at(theta[self.recorded])
+            if near and not moved[recorded].any():
+                weights = near.weights
+            weights, count = weights or runs.evidence.at(theta[recorded]), count.astype(float)
             smoothed = runs.smooth(weights.logs, self.edge_pattern, log_chance)
             loglik += _weighted_sum(smoothed.log_scale, self._look_weight)
-            used = smoothed.used * self._edge_weight
-            count = count + np.bincount(self.edge_pattern, used, len(count))
-            if self.recording.names:
-                of_recording = weights.gradient(runs.seen(smoothed, self._look_weight))
+            seen = runs.seen(smoothed, self._look_weight, self.edge_pattern, count)
+            of_recording = weights.gradient(seen)
         gradient = np.append(
             parameters.gather((self.patterns.columns * count) @ score.T), of_recording
         )
-        return Point(theta, loglik, gradient, score, count, smoothed, weights)
+        return Point(theta, loglik, gradient, score, count, smoothed, weights, seen, log_chance)
 
     def outer(self, point: Point) -> Array:
-        """A cheap stand-in for the information, which is never indefinite."""
+        """A cheap stand-in for the information, which is never indefinite.
+
+        It takes hidden states as seen, so its steps are like those of the EM algorithm.
+        """
         if not (self.patterns.unwatched or self.runs):
             return self.information(point)
         people = np.arange(len(self.weights))
@@ -126,17 +134,9 @@ class Likelihood(ObjectiveOf[Point]):
 
         own, matrix = self.parameters.size, np.zeros((self.size, self.size))
         matrix[:own, :own] = self._gathered(over_chunks(of_patterns, len(self.patterns)))
-        if not self.recording.is_hidden:
-            return matrix
-        assert self.runs and point.smoothed and point.weights
-        if self.recording.names:
-            seen = self.runs.seen(point.smoothed, self._look_weight)
-            matrix[self.recorded, self.recorded] = point.weights.outer(seen)
-        # That is the information if the states were seen. People's scores allow for their not
-        # being seen, where there are enough people to say.
-        scores = self.scores(point, people, np.sqrt(self.weights))
-        trust = 1 / (1 + 3 * self.size / max(1, int(np.count_nonzero(scores.any(axis=1)))))
-        return trust * scores.T @ scores + (1 - trust) * matrix
+        if point.weights:
+            matrix[self.recorded, self.recorded] = point.weights.outer(point.states_seen)
+        return matrix
 
     def information(self, point: Point) -> Array:
         """Minus the Hessian, by differences of analytic scores where states are not watched.
@@ -150,7 +150,7 @@ class Likelihood(ObjectiveOf[Point]):
         for index in first + np.flatnonzero(point.theta[first:] > ZERO / 2):
             theta = point.theta.copy()
             theta[index] += nudge
-            matrix[index] = (point.gradient - self.at(theta).gradient) / nudge
+            matrix[index] = (point.gradient - self.at(theta, point).gradient) / nudge
         if not by_parameter:
             blocks = self._if_seen(point)
             if self.runs and point.smoothed:
@@ -219,4 +219,6 @@ class Likelihood(ObjectiveOf[Point]):
 
 def _weighted_sum(logs: Array, weights: Array) -> float:
     """A weight of 0 cancels even an impossible term."""
+    if logs.min(initial=0) > -np.inf:
+        return float((logs * weights).sum())
     return float((np.where(weights > 0, logs, 0) * weights).sum())

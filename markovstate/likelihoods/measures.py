@@ -86,9 +86,13 @@ class Measure:
         """A state that has closed in on one value, where the likelihood has no bound, and that."""
         if self.is_count:
             return None
-        for state, mean, log_sd in zip(self.states, *self.terms(parameters), strict=True):
+        for state, mean, log_sd in zip(
+            self.states, *parameters[self.own].reshape(2, -1), strict=True
+        ):
             place = int(np.searchsorted(self.levels, mean))
             near = self.levels[max(place - 2, 0) : place + 2]
+            if len(near) == 4 and log_sd > math.log((near[-1] - near[0]) / 10):
+                continue
             order = np.argsort(np.abs(near - mean))
             nearest, second = np.abs(near - mean)[order[:2]] / math.exp(np.clip(log_sd, -99, 99))
             if nearest < 3 and second > 10:

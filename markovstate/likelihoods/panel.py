@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, distinct
+from .series import series
 
 _SQUARED_AT_ONCE = 2**21  # numbers in the largest array
 
@@ -22,12 +23,10 @@ def log_chances(
     graph: Graph, rates: Array, span: Array, start: Array, end: Array, enters: Array
 ) -> tuple[Array, Array]:
     """Log chances (n,) and their derivatives (M, n) in the log of the `rates` (M, n)."""
-    from .kernels import uniformised
-
-    chance, score = np.empty(len(span)), np.empty(rates.shape)
-    uniformised(np.ascontiguousarray(rates), span, start, end, enters, *graph, chance, score)
+    (chance, jumps), score = np.empty((2, len(span))), np.empty(rates.shape)
+    series(np.ascontiguousarray(rates), span, start, end, enters, *graph, chance, jumps, score)
     with np.errstate(divide="ignore"):
-        log_chance = np.log(chance)
+        log_chance = np.log(chance) - jumps
     long = np.flatnonzero(np.isnan(chance))
     at_once = max(1, _SQUARED_AT_ONCE // (graph.size**2 * max(graph.size, len(rates))))
     for first in range(0, len(long), at_once):

@@ -65,9 +65,9 @@ def measured_states(has: Array, possible: Array, absorbs: Array, is_exact: Array
     Nobody is measured once dead: in a state that is never left, and is either exactly timed or
     recorded as such only in rows without the measure.
     """
-    named = possible & (possible.sum(axis=1) == 1)[:, None]
-    is_final = absorbs & (is_exact | (named.any(axis=0) & ~named[has].any(axis=0)))
-    return possible[has].any(axis=0) & ~is_final
+    is_named = possible @ np.ones(len(absorbs)) == 1
+    is_final = absorbs & (is_exact | (is_named @ possible & ~((is_named & has) @ possible)))
+    return has @ possible & ~is_final
 
 
 def learn_measure(

@@ -129,7 +129,7 @@ class Misreading(Recording):
                     + [[True] * len(test.values)]
                 )
             gives = table @ (test.chances(np.zeros(len(test.true))) > 0).T
-            wrong = np.flatnonzero(~gives[code].any(axis=1))
+            wrong = np.flatnonzero(~np.asarray(gives.any(axis=1))[code])
             if len(wrong):
                 raise DataError(
                     f"column {quoted(test.name)}, {records.where(wrong[0])}: no true state gives "
@@ -199,7 +199,7 @@ class Misreading(Recording):
         return rows
 
     def _encode(self, records: Records, rows: Rows) -> None:
-        wrong = np.flatnonzero(~rows.possible.any(axis=1))
+        wrong = np.flatnonzero(~(rows.possible @ np.ones(len(self.states), dtype=bool)))
         if len(wrong):
             raise DataError(
                 f"{records.where(wrong[0])}: no true state can give this row's results. Correct "
@@ -337,7 +337,7 @@ def _with_measure(
     records: Records, rows: Rows, used: Array, name: str, family: str, own: Array, notes: list[Note]
 ) -> Rows:
     """A value rules out the states that have no distribution, unless the row allows no other."""
-    can_have = (rows.possible & own).any(axis=1)
+    can_have = rows.possible @ own
     spare = np.flatnonzero(used & ~can_have & records.column(name).notna().to_numpy())
     notes += records.note(f"Not used, in a state that is not measured: {name}", spare)
     values = measuring.values_of(records, name, family, used & can_have)

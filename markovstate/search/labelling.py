@@ -65,7 +65,12 @@ class Labelling:
 
     def shares_at(self, point: Point) -> Array:
         assert point.smoothed is not None
-        return point.smoothed.posterior[self.looks].T
+        return point.smoothed.posterior.take(self.looks, axis=0).T.copy()
+
+    def agree(self, point: Point, other: Point) -> bool:
+        """Whether each state has much the same looks at both, so that they lead to one maximum."""
+        first, second = self.shares_at(point), self.shares_at(other)
+        return bool((np.abs(first - second).sum(axis=1) <= 0.1 * second.sum(axis=1) + 0.5).all())
 
     def _twins(self) -> list[Array]:
         """The renamings under which the moves, and all that was recorded, stay the same."""
@@ -202,8 +207,8 @@ def best_labelled(
     partitions = labelling.partitions()
     for _ in range(3):
         named = [labelling.best_naming(next(partitions)) for _ in range(max(starts, 3))]
-        for _, shares in sorted(named, key=lambda each: -each[0])[:starts]:
-            climbs.climb(shares)
+        named.sort(key=lambda each: -each[0])
+        climbs.climb_from(named[:starts], named[0][0])
         if climbs.found:
             break
     else:
@@ -214,9 +219,8 @@ def best_labelled(
         raise error
     for _ in range(len(labelling.states)):
         best = climbs.best()
-        rivals = labelling.namings(labelling.shares_at(best.point))[1:]
-        for _, shares in sorted(rivals, key=lambda each: -each[0])[: starts + 1]:
-            climbs.climb(shares)
+        same, *rivals = labelling.namings(labelling.shares_at(best.point))
+        climbs.climb_from(sorted(rivals, key=lambda each: -each[0])[: starts + 1], same[0])
         if climbs.best().point.loglik < best.point.loglik + SAME_HEIGHT:
             break
     best = climbs.best()
@@ -237,6 +241,14 @@ class _Climbs:
     def best(self) -> Optimum:
         return max(self.found, key=lambda each: each.point.loglik + 1e-6 * each.converged)
 
+    def climb_from(self, starts: list[tuple[float, Array]], usual: float) -> None:
+        """Pass over the starts that lie hopelessly far below one of the `usual` height."""
+        margin = 100 + 0.1 * len(self.labelling.runs.code)
+        for height, shares in starts:
+            top = self.best().point.loglik if self.found else np.inf
+            if usual - height < margin + 5 * max(top - usual, 0):
+                self.climb(shares)
+
     def climb(self, shares: Array, again: bool = True) -> None:
         labelling, likelihood, heights = self.labelling, self.labelling.likelihood, list[float]()
 
@@ -244,8 +256,8 @@ class _Climbs:
 
         def is_futile(point: Point) -> bool:
             for known in self.found:
-                away, below = point.theta - known.point.theta, known.point.loglik - point.loglik
-                if known.converged and 0 < below < 5 and away @ known.information @ away < 10:
+                below = known.point.loglik - point.loglik
+                if known.converged and below > 0 and labelling.agree(point, known.point):
                     return True
                 if len(heights) > 4 and below > RIVAL + 20 * (heights[-1] - heights[-4]):
                     return True

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..likelihoods.objective import ObjectiveOf, P
+from ..likelihoods.objective import ObjectiveOf, P, Position
 
 MOST_STEPS = 500
 LONGEST_STEP = 2.0  # in a log intensity, along each axis of the curvature
@@ -18,6 +18,23 @@ class Optimum(NamedTuple, Generic[P]):
     point: P
     information: Array  # over all parameters; the true one unless the search was `rough`
     converged: bool
+
+    def attracts(self, point: Position) -> bool:
+        """Whether a search at this point can only end here.
+
+        It is within a standard error or so, or else its slope and height are those of this
+        maximum's parabola.
+        """
+        away, below = point.theta - self.point.theta, self.point.loglik - point.loglik
+        if not (self.converged and below > 0):
+            return False
+        distance, miss = away @ self.information @ away, point.gradient + self.information @ away
+        if below < 1 and distance < 2:
+            return True
+        if not 0.7 * below < distance / 2 < 1.4 * below:
+            return False
+        values, axes = np.linalg.eigh(self.information)
+        return bool((miss @ axes) ** 2 @ (1 / np.maximum(values, 0.1)) < 0.2 * distance)
 
 
 def maximise(

@@ -52,13 +52,8 @@ def _best_start(
     random, found = np.random.default_rng(0), list[Optimum]()
 
     def has_arrived(point: Position) -> bool:
-        """Within about a standard error of a known maximum, a search can only end there."""
         advance(1)
-        for known in found:
-            away, below = point.theta - known.point.theta, known.point.loglik - point.loglik
-            if known.converged and 0 < below < 1 and away @ known.information @ away < 2:
-                return True
-        return False
+        return any(known.attracts(point) for known in found)
 
     switched: list[Optimum] = []
     for start in range(3 * max(starts, DOUBTFUL_STARTS)):

@@ -104,19 +104,22 @@ def unpack_digits(table: Table, role: str, *, surely_dates: bool) -> None:
     if not len(values) or (values % 1).any() or values.min() < 101 or values.max() >= 1e8:
         return
     width = 8 if np.median(values) >= 1e6 else 6
-    texts = [f"{int(value):0{width}}" for value in values[:3000]]
+    texts = [f"{int(value):0{width}}" for value in values[:3000].tolist()]
     orders = [order for order in DATE_ORDERS if width == 6 or order != "ymd"]
-    share = max(sum(_is_day(text, order) for text in texts) for order in orders) / len(texts)
+
+    def share() -> float:
+        return max(sum(_is_day(text, order) for text in texts) for order in orders) / len(texts)
+
     if width == 8:
         as_iso = sum(not np.isnan(day_number(t[:4], t[4:6], t[6:])) for t in texts) / len(texts)
-        is_packed = share > max(as_iso, 0.9) and (surely_dates or len(values) > 1)
+        is_packed = share() > max(as_iso, 0.9) and (surely_dates or len(values) > 1)
     else:
         has_six = np.mean(values >= 80_000) > 0.1 or column.where(lambda t: t[0] == "0").any()
         # Serial numbers end in any two digits, and dates in the few of their years.
         has_years = len(values) >= 12 and np.ptp(values % 100) <= min(len(values) / 3, 20)
         is_asked = surely_dates or table.options.date_order is not None
         is_varied = len(values) >= 5 and len(np.unique(values // 100 % 100)) > 2
-        is_packed = share > 0.9 and (has_six or has_years) and (is_asked or is_varied)
+        is_packed = (has_six or has_years) and (is_asked or is_varied) and share() > 0.9
 
     def parted(cell: object) -> object:
         value = number(cell)
