@@ -122,17 +122,17 @@ def quick_forward_backward(
     weight, arriving = np.empty(size), np.zeros((looks, size))
     is_raised = np.zeros((looks, size), np.bool_)
     for n in range(looks):
-        c, whole = _at(code[n]), 0.0
+        seen, whole = _at(code[n]), 0.0
         for e in range(_at(edges[n]), _at(edges[n + 1])):
             used[e] = flow = weight[_at(start[e])] * chance[_at(pattern[e])]
             arriving[n, _at(end[e])] += flow
         for s in range(size):
-            value = table[c, s] if opens[n] else table[c, s] * arriving[n, s]
+            value = table[seen, s] if opens[n] else table[seen, s] * arriving[n, s]
             if 0 < value < _LEAST_WEIGHT:
                 value, is_raised[n, s] = _LEAST_WEIGHT, True
             weight[s], posterior[n, s] = value, 0.0
             whole += value
-        log_scale[n], closes = tops[c], n + 1 == looks or opens[n + 1]
+        log_scale[n], closes = tops[seen], n + 1 == looks or opens[n + 1]
         if closes or not 1e-10 < whole < 1e3:
             if not whole > 0:
                 return False

@@ -17,7 +17,7 @@ SAME_HEIGHT = 0.01
 
 
 class Collapse(DataError):
-    """Every search closed in on one value."""
+    """A state closed in on one value, in the search of this `likelihood`."""
 
     likelihood: Likelihood
 
@@ -144,6 +144,25 @@ class Labelling:
             line = random.normal(size=len(filled)) @ filled
             yield self._cut(line, random.dirichlet(np.ones(size)) + 0.02)
 
+    def regrouped(self, shares: Array) -> Iterator[Array]:
+        """Join the two states that differ least, and part another: a common way to a higher top."""
+        if len(self.states) < 3:
+            return
+        has, filled, counts = ~np.isnan(self.axes), np.nan_to_num(self.axes), shares.sum(axis=1)
+        centres = shares @ filled.T / np.maximum(shares @ has.T, 1e-9)
+        kept, freed = min(
+            combinations(self.states, 2),
+            key=lambda pair: (np.diff(centres[[*pair]], axis=0) ** 2).sum() * counts[[*pair]].min(),
+        )
+        for parted in (state for state in self.states if state != freed):
+            other = shares.copy()
+            other[kept] += other[freed]
+            away = (filled - centres[parted][:, None]) * has
+            main = np.linalg.eigh((away * other[parted]) @ away.T)[1][:, -1]
+            other[freed] = other[parted] * (main * (np.sign(main[0]) or 1) @ away > 0)
+            other[parted] -= other[freed]
+            yield other
+
     def _scattered(self, random: np.random.Generator) -> Array:
         """The tightest of several k-means, each from centres drawn far apart."""
         filled, tries = np.nan_to_num(self.axes), []
@@ -214,13 +233,13 @@ def best_labelled(
     else:
         if climbs.collapse is None:
             return climbs.failed[0]._replace(converged=False), [], labelling.guess
-        error = Collapse(climbs.collapse)
-        error.likelihood = likelihood
-        raise error
+        raise climbs.collapse
     for _ in range(len(labelling.states)):
         best = climbs.best()
         same, *rivals = labelling.namings(labelling.shares_at(best.point))
         climbs.climb_from(sorted(rivals, key=lambda each: -each[0])[: starts + 1], same[0])
+        named = [labelling.best_naming(each) for each in labelling.regrouped(same[1])]
+        climbs.climb_from(sorted(named, key=lambda each: -each[0])[: starts // 2], same[0])
         if climbs.best().point.loglik < best.point.loglik + SAME_HEIGHT:
             break
     best = climbs.best()
@@ -236,7 +255,7 @@ class _Climbs:
         self.labelling, self.free, self.advance = labelling, free, advance
         self.found: list[Optimum] = []
         self.failed: list[Optimum] = []
-        self.collapse: str | None = None
+        self.collapse: Collapse | None = None
 
     def best(self) -> Optimum:
         return max(self.found, key=lambda each: each.point.loglik + 1e-6 * each.converged)
@@ -288,7 +307,7 @@ class _Climbs:
         for measure in likelihood.recording.measures:
             found = measure.collapse(point.theta[likelihood.recorded])
             if found:
-                self.collapse = (
+                self.collapse = Collapse(
                     f"column {quoted(measure.name)}: the sd in state "
                     f"{quoted(likelihood.recording.states[found[0]])} collapses to 0 at the value "
                     f"{found[1]:g}, so the likelihood "
@@ -296,5 +315,8 @@ class _Climbs:
                     "blank or use a distribution for counts. If it is rare, fit fewer states or "
                     "groups."
                 )
+                self.collapse.likelihood = likelihood
+                if self.labelling.shares_at(point)[found[0]].mean() > 0.1:
+                    raise self.collapse  # no stray value, so other maxima would describe nothing
                 return True
         return False
