@@ -92,7 +92,7 @@ def test_a_species_under_a_strange_heading():
     rest = CLEAN.drop(columns="result")
     assert stays(rest.assign(result=SIGNS, organism=RESULT.where(POSITIVE))) == WANTED
     table = rest.assign(**ticks(Pf="sp1", Pv="Pv"))
-    with pytest.raises(ms.DataError, match='"sp1".*may be a tick for a species'):
+    with pytest.raises(ms.DataError, match=r'"sp1".*may be a tick for a species'):
         ms.read_visits(table)
     assert stays(table, vocabulary={"sp1": "Pf"}) == WANTED
     assert stays(table, vocabulary={"sp1": "covariate"}) == stays(table.drop(columns="sp1"))
