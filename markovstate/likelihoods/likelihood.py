@@ -1,6 +1,8 @@
 """One group's log likelihood, with its gradient and curvature. Arrays only."""
 
 import copy
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -86,11 +88,10 @@ class Likelihood(ObjectiveOf[Point]):
         return (some @ self.parameters.coefficients(directions)).reshape(len(directions), -1)
 
     def most_jumps(self, theta: Array) -> float:
-        """The largest rate × gap."""
-        log_rates = self.parameters.coefficients(theta).T @ self.patterns.columns
-        return float(
-            (np.exp(np.minimum(log_rates.max(axis=0), LARGEST_LOG_RATE)) * self.patterns.span).max()
-        )
+        own = slice(self.unwatched)
+        log_rates = self.parameters.coefficients(theta).T @ self.patterns.columns[:, own]
+        fastest = np.exp(np.minimum(log_rates.max(axis=0), LARGEST_LOG_RATE))
+        return float((fastest * self.patterns.span[own]).max(initial=0))
 
     def at(self, theta: Array, near: Point | None = None) -> Point:
         """What `near` has computed from the same parameters is used again."""
@@ -115,6 +116,30 @@ class Likelihood(ObjectiveOf[Point]):
             parameters.gather((self.patterns.columns * count) @ score.T), of_recording
         )
         return Point(theta, loglik, gradient, score, count, smoothed, weights, seen, log_chance)
+
+    def heights_near(self, base: Array) -> Callable[[Array], float]:
+        """Only the patterns that differ from `base` are computed, if few do, as in one period."""
+        parameters, patterns, runs = self.parameters, self.patterns, self.runs
+        before = parameters.coefficients(base)
+        known = cache(lambda: patterns.evaluate(before, parameters.offset)[0])
+
+        def height(theta: Array) -> float:
+            coefficients = parameters.coefficients(theta)
+            changed = np.flatnonzero(patterns.columns[(coefficients != before).any(axis=1)].any(0))
+            if not 0 < 4 * len(changed) < patterns.unwatched or changed[-1] >= patterns.unwatched:
+                return self.at(theta).loglik
+            log_chance = known().copy()
+            log_chance[changed] = patterns.unwatched_part(coefficients, parameters.offset, changed)[
+                0
+            ]
+            loglik = _weighted_sum(log_chance, self._count)
+            if runs:
+                logs = runs.evidence.at(theta[self.recorded]).logs
+                smoothed = runs.smooth(logs, self.edge_pattern, log_chance)
+                loglik += _weighted_sum(smoothed.log_scale, self._look_weight)
+            return loglik
+
+        return height
 
     def outer(self, point: Point) -> Array:
         """A cheap stand-in for the information, which is never indefinite.
@@ -142,7 +167,7 @@ class Likelihood(ObjectiveOf[Point]):
         """Minus the Hessian, by differences of analytic scores where states are not watched.
 
         For runs it is the information if their states were seen, less the variance of that score
-        (Louis 1982). That takes a difference for each move, rather than for each parameter.
+        (Louis's identity). That takes a difference for each move, not for each parameter.
         """
         own, matrix = self.parameters.size, np.zeros((self.size, self.size))
         by_parameter = bool(self.runs) and own <= 2 * len(self.parameters.offset)

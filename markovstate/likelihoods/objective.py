@@ -1,6 +1,7 @@
 """`Objective`: what the search and the limits need of any kind of likelihood."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -53,6 +54,10 @@ class ObjectiveOf(ABC, Generic[P]):
 
     @abstractmethod
     def at(self, theta: Array) -> P: ...
+
+    def heights_near(self, base: Array) -> Callable[[Array], float]:
+        """The log likelihood as a function, which may be quicker for points much like `base`."""
+        return lambda theta: self.at(theta).loglik
 
     @abstractmethod
     def information(self, point: P) -> Array:

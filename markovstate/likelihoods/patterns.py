@@ -56,7 +56,7 @@ class Patterns:
         log_chance, score = np.empty(len(self)), np.empty((len(offset), len(self)))
 
         def fill(chunk: slice) -> None:
-            log_chance[chunk], score[:, chunk] = self._unwatched(coefficients, offset, chunk)
+            log_chance[chunk], score[:, chunk] = self.unwatched_part(coefficients, offset, chunk)
 
         over_chunks(fill, self.unwatched)
         if self.unwatched < len(self):
@@ -67,7 +67,9 @@ class Patterns:
             score[:, watched] = self.events - expected
         return log_chance, score
 
-    def _unwatched(self, coefficients: Array, offset: Array, chunk: slice) -> tuple[Array, Array]:
+    def unwatched_part(
+        self, coefficients: Array, offset: Array, chunk: slice | Array
+    ) -> tuple[Array, Array]:
         rates = np.exp(self._log_rates(coefficients, offset, chunk))
         ends = self.span[chunk], self.start[chunk], self.end[chunk], self.enters[chunk]
         return log_chances(self.graph, rates, *ends)
@@ -85,7 +87,7 @@ class Patterns:
             rates[move] = rate
         return scores
 
-    def _log_rates(self, coefficients: Array, offset: Array, chunk: slice) -> Array:
+    def _log_rates(self, coefficients: Array, offset: Array, chunk: slice | Array) -> Array:
         log_rates = np.dot(coefficients.T, self.columns[:, chunk])
         log_rates += offset[:, None]
         return np.minimum(log_rates, LARGEST_LOG_RATE, out=log_rates)

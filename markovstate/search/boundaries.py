@@ -5,6 +5,7 @@ move never seen. It is *flat* if the likelihood does not depend on it.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from .optimiser import Optimum
 STRIDE, STRIDES = 3.0, 22  # a walk away from the maximum, in log intensities
 INSTANT = 1e9  # rate × gap
 NEGLIGIBLE = 1e-4  # of log likelihood
+Height = Callable[[Array], float]
 
 
 class NotTheMaximum(Exception):
@@ -125,9 +127,10 @@ def examine(
 
     Raises NotTheMaximum on finding higher ground, if it is to `insist`.
     """
-    walker = _Walker(likelihood, optimum.point.loglik, insist and optimum.converged)
+    height_at = likelihood.heights_near(optimum.point.theta)
+    walker = _Walker(height_at, optimum.point.loglik, insist and optimum.converged)
     information, axes = optimum.information, np.eye(len(guess))
-    theta, zero, spare = _zeros(likelihood, optimum, free)
+    theta, zero, spare = _zeros(likelihood, height_at, optimum, free)
     edges, flat = [], ~free & ~likelihood.held
     for index in np.flatnonzero(zero):
         start = np.where(axes[index] > 0, guess - 5 * STRIDE, theta)
@@ -182,7 +185,9 @@ def _straight(direction: Array) -> Flat:
     return Flat(2 * direction, 1e-4)
 
 
-def _zeros(likelihood: Objective, optimum: Optimum, free: Array) -> tuple[Array, Array, Array]:
+def _zeros(
+    likelihood: Objective, height_at: Height, optimum: Optimum, free: Array
+) -> tuple[Array, Array, Array]:
     """Set to ZERO what is as good as 0. Also which those are, and the effects left with no move."""
     parameters, theta = likelihood.parameters, optimum.point.theta.copy()
     can_vanish = np.arange(len(theta)) < likelihood.recorded.stop
@@ -192,7 +197,7 @@ def _zeros(likelihood: Objective, optimum: Optimum, free: Array) -> tuple[Array,
     for index in np.flatnonzero(can_vanish & free & (optimum.information.diagonal() < 1e-3)):
         trial = theta.copy()
         trial[index] = ZERO
-        if likelihood.at(trial).loglik > optimum.point.loglik - 1e-6:
+        if height_at(trial) > optimum.point.loglik - 1e-6:
             theta, zero[index] = trial, True
     for index in np.flatnonzero(~parameters.is_baseline):
         spare[index] = zero[: parameters.size][
@@ -226,8 +231,8 @@ def _plain_basis(likelihood: Objective, directions: Array) -> Array:
 
 
 class _Walker:
-    def __init__(self, likelihood: Objective, height: float, insist: bool):
-        self.likelihood = likelihood
+    def __init__(self, height_at: Height, height: float, insist: bool):
+        self.height_at = height_at
         self.height = height
         self.insist = insist
         self.found_higher = False
@@ -246,7 +251,7 @@ class _Walker:
         return start + level * STRIDE * direction
 
     def _is_level(self, theta: Array) -> bool:
-        rise = self.likelihood.at(theta).loglik - self.height
+        rise = self.height_at(theta) - self.height
         if rise > NEGLIGIBLE:
             if self.insist:
                 raise NotTheMaximum(theta)

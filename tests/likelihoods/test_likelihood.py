@@ -98,6 +98,16 @@ def test_the_information_of_weighted_runs_is_the_slope_of_the_gradient(is_hidden
     np.testing.assert_allclose(likelihood.information(likelihood.at(theta)), -hessian, atol=1e-4)
 
 
+def test_a_change_in_one_period_needs_only_its_patterns():
+    asked = Specification(transitions=list(ILLNESS), covariates="x", breaks=[1, 4.5])
+    design = prepare(ms.read_panel(panel(60), exact=[3]), asked)
+    likelihood = design.groups[0].likelihood
+    base = np.random.default_rng(0).normal(-1, 0.4, likelihood.size)
+    height = likelihood.heights_near(base)
+    for theta in base + np.eye(len(base)):
+        assert height(theta) == pytest.approx(likelihood.at(theta).loglik, rel=1e-12)
+
+
 @pytest.mark.parametrize(
     "rates",
     [(1e-7, 1e-8, 1e-6, 1e-5), (1e4, 1e-3, 1e-6, 2), (49, 1e-9, 51, 0.5), (1e4, 2e4, 1e-5, 1e-3)],
