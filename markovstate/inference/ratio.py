@@ -1,8 +1,8 @@
 """The likelihood ratio where people are clustered or sampled with weights.
 
 Twice the log ratio is then a sum of chi-squares on one degree of freedom, each times a design
-effect: an eigenvalue of the sandwich against the model's covariance, in the directions tested
-(Rao and Scott 1984; Lumley and Scott 2014).
+effect: an eigenvalue of the sandwich against the model's covariance, in the directions tested. This
+is Rao and Scott's correction.
 """
 
 from typing import Any, NamedTuple

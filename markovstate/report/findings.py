@@ -111,8 +111,7 @@ def difference(fitted: Fit | None) -> str:
     return (
         f"The intensities {verdict} by {heading(Inspection(fitted).by)} (likelihood ratio "
         f"{test['statistic']:.1f} on {counted(test['df'], 'degree')} of freedom, p "
-        f"{p if '<' in p else '= ' + p}). The test treats a patient's episodes as independent, so "
-        "a p near 0.05 is weak evidence."
+        f"{p if '<' in p else '= ' + p}). The test allows for a patient's episodes being alike."
     )
 
 
