@@ -6,7 +6,7 @@ import sys
 import warnings
 
 from ..errors import MarkovStateError, MarkovStateWarning
-from .commands import app
+from .app import app
 from .wording import in_flags
 
 

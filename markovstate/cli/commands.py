@@ -1,17 +1,13 @@
-"""The commands."""
+"""The commands that print tables."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
 from ..errors import ModelError
-from .options import ANY_FILE, FITTING, READING, REGISTER, sharing
+from .options import FITTING, READING, Files, sharing
 from .wording import in_flags
-
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 Format = StrEnum("Format", ["table", "csv", "json"])
 Table = StrEnum(
@@ -40,9 +36,6 @@ _TITLES = {
     "compare": "Against no control",
 }
 
-Files = Annotated[
-    list[Path], typer.Argument(help="One or more files, read as one.", show_default=False)
-]
 Form = Annotated[
     Format, typer.Option("--format", help="With csv and json, notes go to standard error.")
 ]
@@ -51,55 +44,6 @@ At = Annotated[list[str] | None, typer.Option(help="A covariate or group, as age
 Average = Annotated[bool, typer.Option("--average", help="Average over the people in the data.")]
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"markovstate {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """Multi-state Markov models, from a clinic's register to predictions with limits."""
-
-
-@app.command()
-def demo(
-    out: Annotated[Path, typer.Option(help="Where to write the report.")] = Path(
-        "demo-report.html"
-    ),
-) -> None:
-    """Do the whole job on a synthetic register, and write its report."""
-    from .. import controls, timika
-    from ..counting.answers import direct
-    from ..fits.fitting import fit
-    from ..readers.visits import read_visits
-    from ..report import write_report
-    from ..timika.examples import REGISTER_NOTE
-    from .output import show
-
-    data = read_visits(timika.register(), scheme="recurrent")
-    fitted = fit(data, by="age_group", cluster="id")
-    print(f"{REGISTER_NOTE}\nU: tested negative. C: confirmed malaria. A: no visit for 14 days.\n")
-    print(f"{fitted.summary()}\n")
-    risks = _by_control(
-        fitted.first_passage,
-        [None, controls.itn(50), controls.irs("sustained")],
-        times=90,
-        from_state="C",
-    )
-    show(_ending_in(risks, ["C"]), "table", title="Risk of a new episode within 90 days")
-    counted = direct(data, by="age_group").first_passage(90, "C")
-    print()
-    show(_ending_in(counted, ["C"]), "table", title="The same, counted with no model")
-    write_report(timika.register(), out, title="A synthetic malaria register", remark=REGISTER_NOTE)
-    print(f"\nWrote {out}. For your own register: markovstate report register.xlsx")
-
-
-@app.command()
 @sharing(READING)
 def check(files: Files, **given: Any) -> None:
     """Show how a file is understood, without fitting."""
@@ -111,7 +55,6 @@ def check(files: Files, **given: Any) -> None:
     show(data.counts(), "table")
 
 
-@app.command()
 @sharing(READING | FITTING)
 def fit(
     files: Files,
@@ -132,7 +75,7 @@ def fit(
     from .. import assess
     from ..tables import bullets
     from . import parsing
-    from .output import show
+    from .output import by_control, show
 
     control, people = parsing.controls_of(given), parsing.profile(at)
     data = parsing.read(files, given)
@@ -145,7 +88,7 @@ def fit(
         print(bullets(parsing.poor_fits(fitted)))
         return
     if is_question:
-        result = _by_control(
+        result = by_control(
             getattr(fitted, name), [None, *control], at=people, average=average, level=level
         )
     elif name in assess.__all__:
@@ -160,7 +103,6 @@ def fit(
     show(result, form, [parsing.as_read(data), *fitted.notes, *doubts])
 
 
-@app.command()
 @sharing(READING | FITTING)
 def predict(
     files: Files,
@@ -187,7 +129,7 @@ def predict(
     """Fit, and say where people will be, with and without controls."""
     from ..labels import is_part, state_index
     from . import parsing
-    from .output import show
+    from .output import by_control, ending_in, show
 
     controls: list[Any] = parsing.controls_of(given)
     horizons = [parsing.number(text, "times") for text in parsing.items(times)]
@@ -218,60 +160,10 @@ def predict(
         "since": since and parsing.moment(since, "since"),
     }
     cases = controls if question == Question.compare else [None, *controls]
-    result = _by_control(getattr(fitted, question), cases, **arguments)
+    result = by_control(getattr(fitted, question), cases, **arguments)
     show(
-        _ending_in(result, states(end_in) or list(fitted.states)),
+        ending_in(result, states(end_in) or list(fitted.states)),
         form,
         [parsing.as_read(data), *fitted.notes, *parsing.poor_fits(fitted)],
         _TITLES[question],
     )
-
-
-@app.command()
-@sharing({"Any file": ANY_FILE, "Visits": REGISTER})
-def report(
-    files: Files,
-    out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
-    by: Annotated[
-        list[str] | None, typer.Option(help="The grouping. By default age_group.")
-    ] = None,
-    title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
-    **given: Any,
-) -> None:
-    """Write a register's findings as one HTML file."""
-    from ..report import write_report
-    from .parsing import items, reading_arguments
-
-    write_report(
-        files, out, by=items(by) or None, title=title, **reading_arguments(given, REGISTER)
-    )
-    print(f"Wrote {out}")
-
-
-@app.command()
-def reproduce(
-    out: Annotated[Path, typer.Option(help="The folder to write.")] = Path("reproduction"),
-) -> None:
-    """Write the tables and figures of the Timika study and four transmission papers."""
-    from ..report.reproduction import write_reproduction
-
-    print(write_reproduction(out))
-    print(f"Wrote the tables and figures to {out}")
-
-
-def _by_control(ask: Any, controls: list[Any], **arguments: Any) -> Any:
-    import pandas as pd
-
-    from ..answers import answer
-    from ..controls import combined_name
-
-    tables = [ask(control=control, **arguments) for control in controls]
-    notes = [note for table in tables for note in table.attrs["notes"]]
-    for table, control in zip(tables, controls, strict=True):
-        if controls != [None]:
-            table.insert(0, "control", combined_name(control), allow_duplicates=True)
-    return answer(pd.concat(tables), notes)
-
-
-def _ending_in(table: Any, states: list[str]) -> Any:
-    return table[table["to_state"].isin(states)]

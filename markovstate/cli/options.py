@@ -2,12 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 Options = dict[str, tuple[Any, str]]  # name to type and help
 Many = list[str]
+Files = Annotated[
+    list[Path], typer.Argument(help="One or more files, read as one.", show_default=False)
+]
 
 ANY_FILE: Options = {
     "id": (str, "The patients' column."),

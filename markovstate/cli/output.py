@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..answers import answer
+from ..controls import combined_name
 from ..files import csv_text
 from ..tables import bullets, text_table
 from .wording import in_flags
@@ -37,3 +39,16 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
+
+
+def by_control(ask: Any, controls: list[Any], **arguments: Any) -> Any:
+    tables = [ask(control=control, **arguments) for control in controls]
+    notes = [note for table in tables for note in table.attrs["notes"]]
+    for table, control in zip(tables, controls, strict=True):
+        if controls != [None]:
+            table.insert(0, "control", combined_name(control), allow_duplicates=True)
+    return answer(pd.concat(tables), notes)
+
+
+def ending_in(table: Any, states: list[str]) -> Any:
+    return table[table["to_state"].isin(states)]

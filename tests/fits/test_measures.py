@@ -14,7 +14,7 @@ from scipy.special import expit
 from typer.testing import CliRunner
 
 import markovstate as ms
-from markovstate.cli.commands import app
+from markovstate.cli.app import app
 from markovstate.likelihoods.measures import _negative_binomial
 
 RATES = {"neg->pos": 0.3, "pos->neg": 0.4, "neg->dead": 0.03, "pos->dead": 0.15}

@@ -9,7 +9,7 @@ from registers import assert_adds_up, quietly
 from typer.testing import CliRunner
 
 import markovstate as ms
-from markovstate.cli.commands import app
+from markovstate.cli.app import app
 
 AT_RISK = {"well": ["ill", "dead"], "ill": ["dead"]}
 EVENTS = {"ill": ("ill_time", "ill"), "dead": ("last", "died")}
