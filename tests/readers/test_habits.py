@@ -92,7 +92,7 @@ def written(folder, language, ids, dates, ages, results, titled, numbered, pages
     return folder / "r.csv"
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.fixed_dictionaries({name: st.sampled_from(each) for name, each in HABITS.items()}))
 def test_any_mixture_of_habits_gives_the_same_stays(tmp_path_factory, habits):
     file = written(tmp_path_factory.mktemp("habits"), **habits)

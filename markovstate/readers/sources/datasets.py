@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .grids import MAX_CELLS, Grid, check_cells
+from .grids import MAX_CELLS, Grid, check_cells, check_memory
 
 
 def read_parquet(path: Path, name: str) -> list[Grid]:
@@ -17,6 +17,7 @@ def read_parquet(path: Path, name: str) -> list[Grid]:
     with path.open("rb") as stream:
         size = read_metadata(stream)
         check_cells(size.num_rows * size.num_columns, name, MAX_CELLS)
+        check_memory(16 * size.num_rows * size.num_columns)
         frame = pd.read_parquet(stream)
     frame = frame.reset_index(drop=frame.index.names == [None])
     return [Grid.of(frame, name, "Parquet", from_file=True)]

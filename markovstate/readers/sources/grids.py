@@ -133,6 +133,11 @@ def check_cells(size: int, name: str, limit: int, filled: int | None = None) -> 
         )
 
 
+def check_memory(size: int) -> None:
+    """Raise MemoryError now, as calamine and pyarrow would end the process. No page is touched."""
+    np.empty(size, np.uint8)
+
+
 def is_sparse(size: int, filled: int) -> bool:
     """Whether a rectangle is too empty to be held whole."""
     return size > _SMALL + 3 * filled

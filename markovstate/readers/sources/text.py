@@ -16,7 +16,7 @@ import pandas as pd
 from ...errors import DataError, quoted
 from . import grids
 from .columns import Column
-from .grids import FilledCells, Grid, check_cells, is_sparse
+from .grids import FilledCells, Grid, check_cells, check_memory, is_sparse
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 HEAD_ROWS = 60
@@ -179,6 +179,7 @@ def _with_pyarrow(text: str, separator: str, width: int, lines: int) -> list[Col
         from pyarrow import compute, csv
     except ImportError:
         return None
+    check_memory(3 * len(text) + 16 * width * lines)
     names, pool = list(map(str, range(width))), pyarrow.system_memory_pool()
     try:
         table = csv.read_csv(

@@ -33,6 +33,11 @@ def plain(word: object) -> str:
 
 def word_key(word: object) -> str:
     """A word without its case, spaces, dots and brackets. Signs stay: "Pf (-)" is not "Pf"."""
+    return _word_key(word if isinstance(word, str) else label(word))
+
+
+@lru_cache(maxsize=4096)
+def _word_key(word: str) -> str:
     return re.sub(r"[\s._()\[\]]|(?<=[a-z])-(?=[a-z])", "", plain(word))
 
 
@@ -55,9 +60,10 @@ def _heading_keys(heading: str) -> tuple[str, ...]:
     return "".join(words_of(heading)), "".join(bare), loose
 
 
-def _loosely(words: list[str]) -> str:
-    """A pattern for any of some words, in any case, and dotted as "s.d.a." or dashed as "-do-"."""
-    spelt = ["[./ ]?".join(map(re.escape, word.replace(" ", ""))) for word in words]
+@cache
+def _loosely(section: str) -> str:
+    """A pattern for any of its words, in any case, and dotted as "s.d.a." or dashed as "-do-"."""
+    spelt = ["[./ ]?".join(map(re.escape, word.replace(" ", ""))) for word in _built_in()[section]]
     return f"(?i:[- ]*+(?:{'|'.join(spelt)})[-. ]*+)"
 
 
@@ -108,7 +114,7 @@ class Vocabulary:
         self.elsewhere = tuple(words["laboratory"]["elsewhere"])
         self.missing, self.dashes = set(words["missing"]), set(words["dashes"])
         self.totals, self.no_id = tuple(words["totals"]), set(words["no_id"])
-        self.ditto, self.ditto_words = _loosely(words["ditto"]), _loosely(words["ditto_words"])
+        self.ditto, self.ditto_words = _loosely("ditto"), _loosely("ditto_words")
         self.censored, self.perhaps_censored, self.no_result = (
             set(map(word_key, words[name]))
             for name in ("censored", "perhaps_censored", "no_result")

@@ -13,7 +13,7 @@ import pandas as pd
 from ...errors import DataError
 from . import grids, ods, xlsx
 from .columns import Column, objects
-from .grids import FilledCells, Grid, check_bytes
+from .grids import FilledCells, Grid, check_bytes, check_memory
 
 KIND = "a workbook"
 _BYTES_A_CELL = 110  # the most that calamine was seen to need
@@ -25,8 +25,7 @@ def read_zipped(path: Path, name: str) -> list[Grid]:
         if "content.xml" in archive.namelist():
             return ods.read_sheets(archive, name, KIND)
         surveys = xlsx.survey_sheets(archive, name)
-        # Out of memory, calamine ends the process. NumPy raises an error, and touches no page.
-        np.empty(_BYTES_A_CELL * max((s.held for s in surveys.values()), default=0), np.uint8)
+        check_memory(_BYTES_A_CELL * max((s.held for s in surveys.values()), default=0))
         mended = xlsx.mended(archive, surveys)
     with mended or path.open("rb") as stream:
         sheets = _with_calamine(stream, name)
