@@ -34,7 +34,7 @@ class Places:
 
     def name(self, rows: Any, most: int = 8) -> str:
         """Some rows as a user finds them: "rows 4, 9"."""
-        rows = np.unique(rows)
+        rows = _ascending(rows)
         shown, phrases = rows[:most], []
         for part in np.unique(self.part[shown]):
             numbers = self.number[shown[self.part[shown] == part]]
@@ -45,7 +45,7 @@ class Places:
 
     def note(self, what: str, rows: Array, *, loud: bool = False) -> list[Note]:
         """A note that counts and names these rows, or none where there are no rows."""
-        rows = np.unique(rows)
+        rows = _ascending(rows)
         if not len(rows):
             return []
         text = f"{what}: {counted(len(rows), 'row')} ({self.name(rows)})."
@@ -59,6 +59,11 @@ class Places:
             np.concatenate([self.part, other.part + len(self.parts)]),
             np.concatenate([self.number, other.number]),
         )
+
+
+def _ascending(rows: Any) -> Array:
+    rows = np.asarray(rows)
+    return rows if (np.diff(rows) > 0).all() else np.unique(rows)
 
 
 def caution(text: str) -> Note:

@@ -81,6 +81,8 @@ class Column:
     @cached_property
     def _lines(self) -> str | None:
         """The values as the lines of one text, so that a million ids take one search."""
+        if self.is_numeric:
+            return None
         try:
             lines = "\n".join(self.values.tolist()) + "\n"
         except TypeError:
