@@ -117,6 +117,12 @@ class Likelihood(ObjectiveOf[Point]):
         )
         return Point(theta, loglik, gradient, score, count, smoothed, weights, seen, log_chance)
 
+    def logliks(self, point: Point) -> Array:
+        found = np.bincount(self.person, point.log_chance[self.pattern], len(self.weights))
+        if point.smoothed:
+            found = found + np.bincount(self.look_person, point.smoothed.log_scale, len(found))
+        return found
+
     def heights_near(self, base: Array) -> Callable[[Array], float]:
         """Only the patterns that differ from `base` are computed, if few do, as in one period."""
         parameters, patterns, runs = self.parameters, self.patterns, self.runs

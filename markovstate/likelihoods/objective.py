@@ -55,6 +55,10 @@ class ObjectiveOf(ABC, Generic[P]):
     @abstractmethod
     def at(self, theta: Array) -> P: ...
 
+    def logliks(self, point: P) -> Array:
+        """Each person's, with no weight. Needed for a frailty where moves were unseen."""
+        raise NotImplementedError
+
     def heights_near(self, base: Array) -> Callable[[Array], float]:
         """The log likelihood as a function, which may be quicker for points much like `base`."""
         return lambda theta: self.at(theta).loglik
