@@ -12,6 +12,7 @@ from ..histories import NO_STATE, Histories
 from ..keywords import checked_keywords
 from ..labels import as_list, heading_key, label, natural_order
 from ..notes import Note
+from .sources.error_cells import error_cells
 from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
 from .sources.roles import Wanted
@@ -184,6 +185,8 @@ def _happened(table: Table, event: _Event, times: Array) -> Array:
                 f"column {quoted(heading)} holds only 0 and 1, which are no times. In events=, "
                 f'give it after its column of times, as in ("time", {quoted(heading)}).'
             )
+        what = f"A failed lookup in {quoted(heading)} is read as an event that never happened"
+        table.note(what, error_cells(table.columns[heading]), loud=True)
         return times
     if event.code is None:
         happened = read_marks(table, table.roles[event.mark], needed=~np.isnan(times))

@@ -11,7 +11,7 @@ from ..histories import NO_STATE
 from ..labels import heading_key, label
 from ..notes import Note, caution
 from .sources.columns import Column
-from .sources.habits import error_cells
+from .sources.error_cells import error_cells
 from .sources.roles import look_families
 from .sources.table import Table
 from .sources.vocabulary import words_of

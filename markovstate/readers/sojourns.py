@@ -13,7 +13,7 @@ from ..labels import SPECIES, as_list, label
 from ..notes import Note, caution
 from .at_risk import one_row_a_stay
 from .sources.columns import Column, objects
-from .sources.habits import error_cells
+from .sources.error_cells import error_cells
 from .sources.joining import ColumnsLacking, read_table
 from .sources.options import Options, Sources, States, Words
 from .sources.roles import Wanted

@@ -56,11 +56,29 @@ def test_an_error_cell_is_never_a_censored_stay_and_is_a_blank_covariate(tmp_pat
         file = save(tmp_path / f"s.{suffix}", {"all": STAYS}, errors={(2, column): "#REF!"})
         with pytest.raises(ms.DataError, match=r'row 3: "#REF!".*spreadsheet\'s error'):
             ms.read_sojourns(file)
-    data = ms.read_sojourns(
-        save(tmp_path / f"s.{suffix}", {"all": STAYS}, errors={(2, 3): "#NUM!"})
-    )
+    file = save(tmp_path / f"s.{suffix}", {"all": STAYS}, errors={(2, 3): "#NUM!"})
+    with pytest.warns(ms.MarkovStateWarning, match='errors in "weight" are read as empty'):
+        data = ms.read_sojourns(file)
     np.testing.assert_equal(data.to_frame()["weight"].to_numpy(), [60, np.nan, 80])
     assert data.notes[0].rows == (3,)
+
+
+def test_an_error_in_text_stays_text():
+    table = pd.DataFrame(STAYS[1:], columns=STAYS[0]).assign(weight=["60", "#¡DIV/0!", "80"])
+    data = ms.read_sojourns(table)
+    assert "#¡DIV/0!" in list(data.to_frame()["weight"]) and data.notes[0].rows == (1,)
+
+
+def test_an_error_is_no_missed_look_no_missed_test_and_no_event_spared(tmp_path):
+    looks = [["id", "D0", "D7"], [1, "pos", "#REF!"], [2, "pos", "neg"]]
+    with pytest.raises(ms.DataError, match=r'"D7", row 2.*spreadsheet\'s error'):
+        ms.read_panel(save(tmp_path / "l.xlsx", {"all": looks}))
+    tests = CLEAN.assign(RDT="neg", slide=CLEAN["result"].mask(CLEAN.index == 0, "#REF!"))
+    with pytest.raises(ms.DataError, match='"slide", row 2: "#REF!"'):
+        ms.read_visits(save(tmp_path / "t.xlsx", {"all": rows_of(tests.drop(columns="result"))}))
+    people = pd.DataFrame({"died": ["#N/A", 3], "seen": [5, 3]})
+    with pytest.warns(ms.MarkovStateWarning, match="failed lookup"):
+        ms.read_events(people, initial="well", events={"dead": "died"}, stop="seen")
 
 
 @pytest.mark.parametrize("cell", ["#N/A", "=B2"])

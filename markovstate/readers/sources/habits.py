@@ -1,6 +1,5 @@
 """Habits of people who keep tables: furniture, ditto marks, and what is written only once."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +8,10 @@ from ...arrays import Array, distinct, latest
 from ...errors import DataError, quoted
 from ...labels import heading_key
 from .columns import Column
+from .error_cells import refuse_errors
 from .roles import SPECIES_FLAGS, Wanted
 from .table import EMPTY, Table
 
-# As in "#REF!", "#¡VALOR!", "#N/D", "Err:502", and a column too narrow for its dates.
-_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N/[A-Z]|#NV|Err:\d{3}|#{3,}")
 # Nothing is read without these, so an error in one is never taken for a blank.
 _VITAL = ("id", "date", "time", "state", "from_state", "start", "stop", "duration", "entry", "exit")
 _WRITTEN_ONCE = ("id", "date", "time")
@@ -22,7 +20,7 @@ _WRITTEN_ONCE = ("id", "date", "time")
 def mend_habits(table: Table, wanted: Wanted, repeats_of_header: Array) -> None:
     needed = [next(role for role in choices if role in table.roles) for choices in wanted.required]
     _set_aside_furniture(table, needed, repeats_of_header)
-    _read_errors(table, {*needed, *_VITAL, *table.named, *SPECIES_FLAGS, "species"} - {"age"})
+    refuse_errors(table, {*needed, *_VITAL, *table.named, *SPECIES_FLAGS, "species"} - {"age"})
     _read_dittos(table)
     _spread_rows_about_people(table, needed)
     for role in _WRITTEN_ONCE:
@@ -57,26 +55,6 @@ def _set_aside_furniture(table: Table, needed: list[str], repeats_of_header: Arr
         if heading in [table.roles.get(role) for role in ("id", "date", "time", "start")]:
             totals |= column.where(lambda text: text.rstrip(": ").casefold() in words)
     table.set_aside("as a row of totals", totals, lost=False)
-
-
-def error_cells(column: Column) -> Array:
-    if not column.may_begin(["#", "err:"]):
-        return np.zeros(len(column.codes), dtype=bool)
-    return column.where(lambda text: bool(_ERROR.fullmatch(text)))
-
-
-def _read_errors(table: Table, vital: set[str]) -> None:
-    """The state entered is left to its reader, for which a blank means something."""
-    roles = {heading: role for role, heading in table.roles.items()}
-    for heading, column in table.columns.items():
-        if roles.get(heading) in ("to_state", "event") or not error_cells(column).any():
-            continue
-        errors = error_cells(column.without(table.options.vocabulary.missing))
-        if roles.get(heading) in vital:
-            table.unreadable(heading, errors, "a value, but a spreadsheet's error")
-        else:
-            table.note(f"A spreadsheet's errors in {quoted(heading)} are read as empty", errors)
-        table.columns[heading] = column.blanked(errors)
 
 
 def _read_dittos(table: Table) -> None:

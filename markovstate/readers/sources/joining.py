@@ -126,6 +126,7 @@ def _joined(parts: list[_Part], wanted: Wanted, options: Options) -> Table:
     named = frozenset(role for role, name in wanted.names.items() if name is not None)
     table = Table(stacked, roles, _places(parts), options, named)
     table.semicolons = all(part.grid.separator == ";" for part in parts)
+    table.from_workbook = any(part.grid.sheet is not None for part in parts)
     table.counts_from_1960 = all(part.grid.kind in ("Stata", "SAS") for part in parts)
     table.notes, table.reading, table.sheets = list(dict.fromkeys(notes)), reading, sheets
     return table

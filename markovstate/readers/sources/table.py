@@ -38,6 +38,7 @@ class Table:
     options: Options
     named: frozenset[str] = frozenset()  # the roles whose column the user chose
     semicolons: bool = False
+    from_workbook: bool = False
     counts_from_1960: bool = False  # as Stata and SAS count days
     notes: list[Note] = field(default_factory=list)
     reading: list[tuple[str, str]] = field(default_factory=list)

@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...errors import ModelError, amount, quoted
 from ...labels import as_list
 from ...notes import Note
+from ..sources.error_cells import settle_errors
 from ..sources.roles import is_age_by_sex
 from ..sources.table import Table
 from ..sources.vocabulary import plain, word_key, words_of
@@ -74,11 +75,13 @@ def _siblings(table: Table) -> list[str]:
 
 
 def _written(table: Table, heading: str, breaks: list[float]) -> Array:
+    settle_errors(table, heading)
     column, units = table.cleaned(heading), table.options.vocabulary.age_units
     named = {units[word] for word in words_of(heading) if word in units and len(word) > 1}
     unit = named.pop() if len(named) == 1 else "years"
     per_year = np.full(len(column.codes), float(_PER_YEAR[unit]))
     if "age_unit" in table.roles:
+        settle_errors(table, table.roles["age_unit"])
         given = table.column("age_unit")
         per_year = given.spread(
             [_PER_YEAR.get(units.get(word_key(v), ""), np.nan) for v in given.values], per_year[0]

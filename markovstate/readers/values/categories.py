@@ -13,6 +13,7 @@ from ...errors import quoted
 from ...labels import label, natural_order
 from ...notes import Note
 from ..sources.columns import Column, objects
+from ..sources.error_cells import settle_errors
 from ..sources.table import Table
 from .doubts import doubt_states
 from .numbers import decimal_mark, number, numbers_in
@@ -63,6 +64,7 @@ def read_covariates(table: Table, *also: str) -> pd.DataFrame:
 
 
 def _covariate(table: Table, heading: str) -> Any:
+    settle_errors(table, heading)
     column = table.columns[heading]
     if not column.is_numeric:
         column = Column(np.where(table.kept, column.codes, -1), column.values, column.ordered).take(

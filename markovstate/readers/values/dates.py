@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...errors import DataError, counted, quoted
 from ...notes import caution
 from ..sources.columns import Column
+from ..sources.error_cells import settle_errors
 from ..sources.options import DATE_ORDERS
 from ..sources.table import Table
 from ..sources.vocabulary import Vocabulary
@@ -35,6 +36,8 @@ def _days(parsed: Sequence[float | Written], order: str, last_year: int = LAST_S
 def read_dates(table: Table, *roles: str) -> dict[str, Array]:
     """Those of these columns that the table has, as days; NaN where blank."""
     vocabulary, present = table.options.vocabulary, [role for role in roles if role in table.roles]
+    if "birth" in present:
+        settle_errors(table, table.roles["birth"])
     for role in present:
         _unpack(table, role, surely_dates=True)
     packed.count_from_1960(table, present)
