@@ -1,33 +1,36 @@
-"""Whether stays are exponential, as a Markov model takes them to be.
-
-The rivals multiply each stay's fitted exit rate by a function of the stay's age, so that
-covariates and breaks are allowed for. lifelines' fitters take no such offset.
-"""
-
-from collections.abc import Callable
+"""Whether stays are exponential, as a Markov model takes them to be, or follow a fitted curve."""
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, distinct
 from ..errors import listing, whole
 from ..fits.fit import Fit
 from ..fits.inspection import Inspection
 from ..tables import figure
+from .rivals import Rivals, of_constant, of_curves
 from .rounding import on_grid
-from .stays import Pieces, pieces_of
+from .stays import curves_of, pieces_of
 
 FEWEST_MOVES = 15
+LEVEL = 0.025  # of each of the two tests
 _COLUMNS = ["state", "stays", "moves", "weibull_shape", "weibull_statistic", "weibull_p"]
 _COLUMNS += ["piecewise_statistic", "piecewise_df", "piecewise_p", "poor_fit", "verdict"]
+_OF_CURVES = (
+    "Where there is a fitted curve, the rivals multiply it. It was fitted to the same stays, so "
+    "these p values err on the high side. It takes lengths as exact, so it may fail where their "
+    "step is a large part of a stay."
+)
 
 
 def exponential_stays(fit: Fit, pieces: int = 5) -> pd.DataFrame:
-    """Test a constant rate of leaving each state against Weibull and piecewise-constant rivals.
+    """Test the fitted rate of leaving each state against Weibull and piecewise-constant rivals.
 
     Both are likelihood-ratio tests that allow for censoring. Weibull sees a rate that rises or
     falls, and the pieces see a wave. The fit is poor if either p is below 0.025. Lengths in
     whole steps, or heaped on regular visits, are taken as known only to that step.
+
+    The rivals multiply the fitted rate, so with `stays=` they test the fitted curve, and
+    `weibull_shape` is 1 where it has left no rise or fall.
 
     Parameters
     ----------
@@ -42,120 +45,76 @@ def exponential_stays(fit: Fit, pieces: int = 5) -> pd.DataFrame:
         Key `state`; each test's statistic and p, `weibull_shape`, `poor_fit`, and a `verdict`
         in plain words.
     """
-    inside, pieces, tables, by_rule, instant = Inspection(fit), whole("pieces", pieces), [], 0, 0
-    unit, steps = inside.structure.unit, []
+    inside, pieces, tables = Inspection(fit), whole("pieces", pieces), []
+    unit, steps, by_rule, entries, instant, is_curved = inside.structure.unit, [], 0, 0, 0, False
     for group in inside.groups:
-        every = pieces_of(inside, group)
+        every, rows, curves = pieces_of(inside, group), [], curves_of(inside, group)
         by_rule += len(np.unique(every.stay[every.is_by_rule]))
-        every, rows = every.take(~every.is_by_rule), []
+        entries += len(np.unique(every.stay[every.is_entry]))
+        every = every.take(~every.is_by_rule & ~every.is_entry)
         for state in np.intersect1d(every.state, inside.structure.source):
             own = every.take(every.state == state)
             stays, step = on_grid(own)
             instant += len(np.unique(own.stay)) - len(np.unique(stays.stay))
             steps.append(step)
-            rows.append(
-                {"state": inside.structure.states[state]} | _tested(stays, step, pieces, unit)
-            )
+            bases = [
+                curve.basis
+                for curve in (curves.each if curves else ())
+                if state in inside.structure.source[list(curve.moves)]
+            ]
+            is_shaped = any(basis.on_stay for basis in bases)
+            moves = stays.weight * ((stays.next_state != stays.state) & (stays.rate > 0))
+            row = {"state": inside.structure.states[state], "stays": len(np.unique(stays.stay))}
+            row["moves"] = count = int((moves > 0).sum())
+            if count < FEWEST_MOVES:
+                rows.append(
+                    row | {"poor_fit": False, "verdict": "Too few stays have ended to test."}
+                )
+                continue
+            if bases:
+                rivals = of_curves(inside, group, stays, step, pieces, own if is_shaped else None)
+            else:
+                rivals = of_constant(stays, moves, step, pieces)
+            rows.append(row | _judged(rivals, is_shaped, unit))
+            is_curved |= is_shaped
         tables.append(pd.DataFrame(rows, columns=_COLUMNS))
     notes = [f"Left out, as the scheme fixes their length: {by_rule:,} stays." if by_rule else ""]
+    notes.append(f"Left out, as they began before entry: {entries:,} stays." if entries else "")
     short = "no time, or less than a step" if any(steps) else "no time"
     notes.append(f"Left out, as they last {short}: {instant:,} stays." if instant else "")
     if sizes := listing(dict.fromkeys(figure(step) for step in sorted(steps) if step)):
         notes.append(f"Lengths are taken as known only to a step, in {unit}s, of {sizes}.")
+    notes.append(_OF_CURVES * is_curved)
     return inside.table(tables, notes)
 
 
-def _tested(stays: Pieces, step: float, pieces: int, unit: str) -> dict[str, object]:
-    from scipy.stats import chi2
+def _judged(rivals: Rivals, is_shaped: bool, unit: str) -> dict[str, object]:
+    (p_weibull, p_pieces), df = rivals.p_values, len(rivals.ratios) - 1
+    is_poor = bool(np.fmin(p_weibull, p_pieces) < LEVEL)
+    if is_poor:
+        verdict = (_curve_verdict if is_shaped else _verdict)(rivals, unit)
+    else:
+        what = "departs from the fitted curve" if is_shaped else "changes during a stay"
+        verdict = f"No sign that the rate of leaving {what}."
+    results = rivals.shape, rivals.weibull, p_weibull, rivals.piecewise, df, p_pieces
+    return dict(zip(_COLUMNS[3:], (*results, is_poor, verdict), strict=True))
 
-    moves = stays.weight * ((stays.next_state != stays.state) & (stays.rate > 0))
-    counts = {"stays": len(np.unique(stays.stay)), "moves": int((moves > 0).sum())}
-    if counts["moves"] < FEWEST_MOVES:
-        return counts | {"poor_fit": False, "verdict": "Too few stays have ended to test."}
-    shape, weibull = _weibull(stays, moves, bool(step))
-    edges, ratios, piecewise = _piecewise(stays, moves, bool(step), pieces)
-    df = len(ratios) - 1
-    p_weibull, p_pieces = chi2.sf(weibull, 1), chi2.sf(piecewise, df) if df else np.nan
-    is_poor = bool(np.fmin(p_weibull, p_pieces) < 0.025)
-    verdict = (
-        _verdict(shape, edges * (step or 1), ratios, unit)
-        if is_poor
-        else "No sign that the rate of leaving changes during a stay."
+
+def _curve_verdict(rivals: Rivals, unit: str) -> str:
+    def span(piece: int) -> str:
+        low, high = (figure(edge, 3) for edge in rivals.edges[piece : piece + 2])
+        when = f"after {low}" if piece == len(rivals.ratios) - 1 else f"from {low} to {high}"
+        return f"{rivals.ratios[piece]:.2f} times {when} {unit}s"
+
+    most, least = span(int(rivals.ratios.argmax())), span(int(rivals.ratios.argmin()))
+    return (
+        f"Poor fit: against the fitted curve, the rate of leaving is {most} into a stay, and "
+        f'{least}. A Weibull or a few pieces may be too stiff; stays="smooth" follows a wave.'
     )
-    results = shape, weibull, p_weibull, piecewise, df, p_pieces, is_poor, verdict
-    return counts | dict(zip(_COLUMNS[3:], results, strict=True))
 
 
-def _scaled(risk: float, counts: Array, hazards: Array, is_rounded: bool) -> tuple[float, float]:
-    """The best factor on a hazard, and its log-likelihood.
-
-    `risk` is the hazard lived through. `hazards` are those at the moves, or over their steps.
-    """
-    total = counts.sum()
-    if not is_rounded:
-        return total / risk, counts @ np.log(hazards * total / risk) - total
-
-    def loss(log_factor: float) -> float:
-        factor = np.exp(log_factor)
-        return factor * risk - counts @ np.log(-np.expm1(-factor * hazards))
-
-    least = np.log(total / (risk + counts @ hazards))
-    log_factor, lowest = _minimum(loss, least, least + 5)
-    return np.exp(log_factor), -lowest
-
-
-def _minimum(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
-    from scipy.optimize import minimize_scalar
-
-    best = minimize_scalar(function, bounds=(low, high), method="bounded", options={"xatol": 1e-8})
-    return best.x, best.fun
-
-
-def _merged(weights: Array, *columns: Array) -> list[Array]:
-    """The summed weights and the columns of the distinct rows that have a weight."""
-    number, example = distinct(*(column[weights > 0] for column in columns))
-    own = [column[weights > 0][example] for column in columns]
-    return [np.bincount(number, weights[weights > 0]), *own]
-
-
-def _weibull(stays: Pieces, moves: Array, is_rounded: bool) -> tuple[float, float]:
-    """The shape and the statistic."""
-    longest, lived = stays.ends.max(), stays.ends - is_rounded * (moves > 0)
-    risk, begins, lived = _merged(
-        stays.weight * stays.rate, stays.begins / longest, lived / longest
-    )
-    counts, rate, ends = _merged(moves, stays.rate, stays.ends)
-
-    def deviance(log_shape: float) -> float:
-        shape = np.exp(log_shape)
-        hazards = rate * (ends / longest) ** shape
-        hazards *= 1 - (1 - 1 / ends) ** shape if is_rounded else shape / ends
-        total = risk @ (lived**shape - begins**shape)
-        return -2 * _scaled(total, counts, np.maximum(hazards, 1e-200), is_rounded)[1]
-
-    log_shape, lowest = _minimum(deviance, -4, 4)
-    return float(np.exp(log_shape)), max(deviance(0) - lowest, 0.0)
-
-
-def _piecewise(
-    stays: Pieces, moves: Array, is_rounded: bool, pieces: int
-) -> tuple[Array, Array, float]:
-    """The edges, each piece's rate over the constant one, and the statistic."""
-    ended, lived = stays.ends[moves > 0], stays.ends - is_rounded * (moves > 0)
-    cuts = np.unique(np.quantile(ended, np.arange(1, pieces) / pieces, method="inverted_cdf"))
-    edges = np.concatenate([[0], cuts[cuts < ended.max()], [np.inf]])
-    spans = np.clip(lived[:, None], edges[:-1], edges[1:])
-    spans -= np.clip(stays.begins[:, None], edges[:-1], edges[1:])
-    risks = (stays.weight * stays.rate) @ spans
-    counts, rate, piece = _merged(moves, stays.rate, np.searchsorted(edges[1:], stays.ends))
-    constant, base = _scaled(risks.sum(), counts, rate, is_rounded)
-    factors, logliks = np.transpose(
-        [_scaled(r, counts[piece == n], rate[piece == n], is_rounded) for n, r in enumerate(risks)]
-    )
-    return edges, factors / constant, max(2 * float(logliks.sum() - base), 0.0)
-
-
-def _verdict(shape: float, edges: Array, ratios: Array, unit: str) -> str:
+def _verdict(rivals: Rivals, unit: str) -> str:
+    shape, edges, ratios = rivals.shape, rivals.edges, rivals.ratios
     peak = int(ratios.argmax())
     if len(ratios) == 1:
         return (

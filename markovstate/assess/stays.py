@@ -4,17 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, distinct, distinct_rows, following, latest, run_starts
+from ..arrays import Array, distinct, distinct_rows, following, latest, run_starts, sum_by
 from ..errors import ModelError
 from ..fits.inspection import FittedGroup, Inspection
+from ..hazards.bases import Entry
+from ..hazards.curves import Curves
+from ..histories import Records
 from ..labels import APARASITAEMIC
 from ..likelihoods.spells import cut_at
+from ..preparation.timeline import end_to_end, waits_from_entry
 
 MOST_PROFILES = 1000  # beyond this, expectations are of an even sample of the people
+MOST_PATHS, AT_ONCE = 60, 20  # the same where each needs the renewal equations, and in one batch
 
 
 class Pieces(NamedTuple):
-    """Parts of stays, each with one fitted exit `rate`. `begins` and `ends` are the stay's age."""
+    """Parts of stays, each with one exit `rate` before any curves. `begins` and `ends` are ages."""
 
     stay: Array
     row: Array
@@ -25,13 +30,39 @@ class Pieces(NamedTuple):
     rate: Array
     weight: Array
     is_by_rule: Array  # the scheme, not the patient, set the stay's length
+    began: Array  # the stay's start on the study's clock
+    is_entry: Array  # a wait from entry, which has a rate of its own
 
     def take(self, rows: Array) -> "Pieces":
         return Pieces(*(column[rows] for column in self))
 
 
+def curves_of(inside: Inspection, group: FittedGroup) -> Curves | None:
+    return inside.subjects(group, inside.columns(group.spells.row[:1])).hazards.curves
+
+
+def timeline_of(inside: Inspection) -> Records:
+    """The records, on the clock that the fit read them by."""
+    is_laid_out = inside.has_curves and inside.records.is_watched
+    return end_to_end(inside.records, []) if is_laid_out else inside.records
+
+
+def unseen_starts(inside: Inspection) -> Array:
+    """True at the rows of waits from entry that the fit keeps out of its curves."""
+    records, structure, curves = (
+        inside.records,
+        inside.structure,
+        curves_of(inside, inside.groups[0]),
+    )
+    moves = [
+        m for c in (curves.each if curves else ()) if isinstance(c.basis, Entry) for m in c.moves
+    ]
+    state = records.positions_in(structure.states)[records.state]
+    return waits_from_entry(records) & np.isin(state, structure.source[moves])
+
+
 def pieces_of(inside: Inspection, group: FittedGroup) -> Pieces:
-    records, recording = inside.records, inside.recording
+    records, recording, spells = timeline_of(inside), inside.recording, group.spells
     if not (
         records.is_watched
         and recording.certain[group.spells.before].all()
@@ -40,7 +71,9 @@ def pieces_of(inside: Inspection, group: FittedGroup) -> Pieces:
         raise ModelError(
             "The lengths of stays are not known in these data. Check the fit with occupancy()."
         )
-    spells, period = cut_at(group.spells, inside.structure.breaks, recording.certain)
+    if inside.has_curves:
+        spells = spells._replace(start=records.start[spells.row], stop=records.stop[spells.row])
+    spells, period = cut_at(spells, inside.structure.breaks, recording.certain)
     state, next_state = (
         recording.possible.argmax(axis=1)[code] for code in (spells.before, spells.after)
     )
@@ -70,6 +103,8 @@ def pieces_of(inside: Inspection, group: FittedGroup) -> Pieces:
         rate,
         weight * inside.sampling.evidence,
         is_by_rule,
+        began,
+        unseen_starts(inside)[spells.row],
     )
 
 
@@ -77,7 +112,7 @@ def whole_stays(pieces: Pieces) -> Pieces:
     """Each stay that is seen from its start, as far as it is seen without a gap."""
     opens = run_starts(pieces.stay) | (pieces.begins != np.roll(pieces.ends, 1))
     first = latest(opens)
-    last = np.flatnonzero(following(opens, True) & (pieces.begins[first] == 0))
+    last = np.flatnonzero(following(opens, True) & (pieces.begins[first] == 0) & ~pieces.is_entry)
     return pieces.take(first[last])._replace(
         next_state=pieces.next_state[last], ends=pieces.ends[last]
     )
@@ -95,18 +130,35 @@ def expected(
 
     With `stay_in`, everyone stops at the first move out of that state.
     """
-    breaks, columns = inside.structure.breaks, inside.columns(rows)
-    since = inside.records.start[rows] * bool(len(breaks))
-    number, example = distinct(since, *columns.T, *first.T)
-    weight: Array = np.bincount(number, inside.sampling.weights[inside.records.person[rows]])
-    if len(example) > MOST_PROFILES:
-        marks = (np.arange(MOST_PROFILES) + 0.5) / MOST_PROFILES * weight.sum()
-        example, weight = example[np.searchsorted(np.cumsum(weight), marks)], np.ones(MOST_PROFILES)
-    process = inside.subjects(group, columns[example], since[example]).process()
-    every = np.arange(first.shape[1])
-    if stay_in is None:
-        chances = process.occupancy(times, every)
-    else:
-        chances, staying = process.passage(times, every, every[:, None] != every)
-        chances[..., stay_in] = staying[..., 0]
-    return np.einsum("n,nr,ntrs->ts", weight / weight.sum(), first[example], chances[0])
+    if unseen_starts(inside)[rows].any():
+        raise ModelError(
+            "People are first seen in a wait from entry, which stays= keeps out of its curves, so "
+            "the fit says nothing of their paths. Use stay_curves() or plots.against_count()."
+        )
+    curves, columns = curves_of(inside, group), inside.columns(rows)
+    has_clock = bool(len(inside.structure.breaks) or (curves and curves.trends))
+    since = timeline_of(inside).start[rows] * has_clock
+    number, example = distinct(since, *columns.T)
+    weight = inside.sampling.weights[inside.records.person[rows]]
+    shares = sum_by(number, first * weight[:, None] / weight.sum(), len(example))
+    is_costly = curves is not None and stay_in is None
+    most, at_once = (MOST_PATHS, AT_ONCE) if is_costly else (MOST_PROFILES, MOST_PROFILES)
+    is_rough = is_costly and len(example) > most  # the sample errs more than a coarse grid does
+    if len(example) > most:  # the middle one of each equal part stands for it
+        order = np.lexsort((*columns[example].T, since[example]))
+        example, shares = example[order], shares[order]
+        reached = np.cumsum(shares.sum(axis=1))
+        part = ((reached - shares.sum(axis=1) / 2) * most).astype(np.intp).clip(max=most - 1)
+        parts, first_of, part, sizes = np.unique(part, True, True, True)
+        example, shares = example[first_of + sizes // 2], sum_by(part, shares, len(parts))
+    every, total = np.arange(first.shape[1]), np.zeros((len(times), first.shape[1]))
+    for some in np.array_split(np.arange(len(example)), -(-len(example) // at_once)):
+        subjects = inside.subjects(group, columns[example[some]], since[example[some]])
+        process = (subjects._replace(errors=None) if is_rough else subjects).process()
+        if stay_in is None:
+            chances = process.occupancy(times, every)
+        else:
+            chances, staying = process.passage(times, every, every[:, None] != every)
+            chances[..., stay_in] = staying[..., 0]
+        total += np.einsum("nr,ntrs->ts", shares[some], chances[0])
+    return total

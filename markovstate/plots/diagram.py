@@ -1,6 +1,8 @@
 """The state diagram."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..keywords import checked_keywords
 from ..labels import Move
 from ..questions.asking import Questions
 from ..tables import figure
+from .curves import changes_in_a_stay
 from .style import Place, by_labels, colour, panels, plain
 
 _SHARES = np.linspace(0.2, 0.8, 25)
@@ -27,6 +30,7 @@ def diagram(
     ax: Place = None,
     control: Controls = None,
     since: Moment | None = None,
+    elapsed: float | None = None,
     at: At | None = None,
     average: bool = False,
     level: float = 0.95,
@@ -37,24 +41,28 @@ def diagram(
     ----------
     model : Fit or Model
     ax : Axes or list of them, optional
-    control, since, at, average, level
-        Passed to `intensities`. With breaks, `since` chooses the period.
+    control, since, elapsed, at, average, level
+        Passed to `intensities`. With breaks, `since` chooses the period. Where rates change during
+        a stay and there is no `elapsed`, an arrow has the chance that its move is the next.
 
     Returns
     -------
     Figure
     """
-    since = 0 if since is None else since
-    table = model.intensities(control=control, since=since, at=at, average=average, level=level)
+    is_chance = elapsed is None and changes_in_a_stay(model, at)
+    question = model.next_state if is_chance else model.intensities
+    ask = partial(question, control=control, elapsed=elapsed, at=at, average=average, level=level)
+    table = ask(since=since)
+    table = ask(since=0) if "period" in table and since is None else table
+    what = "chance of each next move" if is_chance else f"rates per {model.unit}"
+    what += f" at {figure(elapsed)} elapsed" if isinstance(elapsed, Real) else ""
     groups = list(by_labels(table, ["from_state"]))
     side = 3.2 + 0.5 * len(model.states)
     picture, axes = panels(ax, len(groups), size=(side + 0.6, side - 0.7))
     for own, (name, rows) in zip(axes, groups, strict=True):
         moves = zip(rows["from_state"], rows["to_state"], rows["estimate"], strict=True)
         draw_states(own, model.states, {(a, b): figure(rate, 3) for a, b, rate in moves})
-        own.set_title(
-            plain(f"{name}: rates" if name else "Rates") + f" per {plain(model.unit)}", fontsize=11
-        )
+        own.set_title(plain(f"{name}: {what}" if name else what[0].upper() + what[1:]), fontsize=11)
     return picture
 
 

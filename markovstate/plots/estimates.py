@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,17 @@ from ..controls import Control, Controls, combined_name
 from ..errors import ModelError, one_of
 from ..fits.fit import Fit
 from ..hazards.structure import checked_times
-from ..hints import At, Moment, State, States, Times
+from ..hints import At, Moments, State, States, Times
 from ..keywords import checked_keywords
 from ..labels import as_list, state_index
 from ..questions.asking import Questions
+from ..tables import figure
+from .curves import changes_in_a_stay
 from .style import (
     DASHES,
     MARKERS,
     Place,
+    banded,
     by_labels,
     colour,
     entry,
@@ -42,7 +46,8 @@ def probabilities(
     ax: Place = None,
     method: str | None = None,
     control: Controls = None,
-    since: Moment | None = None,
+    since: Moments | None = None,
+    elapsed: Times | None = None,
     at: At | None = None,
     average: bool = False,
     level: float = 0.95,
@@ -62,7 +67,7 @@ def probabilities(
         Each is drawn beside no control. A list within the list is a combination.
     question : {"predict", "first_passage"}
     ax : Axes, optional
-    method, control, since, at, average, level
+    method, control, since, elapsed, at, average, level
         Passed to the question.
 
     Returns
@@ -77,7 +82,9 @@ def probabilities(
         model.states
     )
     cases = [control, *([controls] if isinstance(controls, Control) else controls)]
-    ask = partial(getattr(model, question), since=since, at=at, average=average, level=level)
+    ask = partial(
+        getattr(model, question), since=since, elapsed=elapsed, at=at, average=average, level=level
+    )
     ask = ask if method is None else partial(ask, method=method)
     picture, (axes,) = panels(ax)
     for case, control in enumerate(cases):
@@ -100,22 +107,9 @@ def probabilities(
                     name,
                     combined_name(control) if len(cases) > 1 or control else "",
                 )
-                axes.plot(
-                    own["time"],
-                    own["estimate"],
-                    color=shade,
-                    linestyle=DASHES[dash % len(DASHES)],
-                    label=text,
+                banded(
+                    axes, own["time"], own, shade, linestyle=DASHES[dash % len(DASHES)], label=text
                 )
-                if "lower" in own:
-                    axes.fill_between(
-                        own["time"],
-                        own["lower"],
-                        own["upper"],
-                        color=shade,
-                        alpha=0.15,
-                        linewidth=0,
-                    )
     what = plain(targets[0]) if len(targets) == 1 else "each state"
     verb = "being in" if question == "predict" else "having entered"
     axes.set(xlim=(grid[0], grid[-1] or 1), ylim=(0, None))
@@ -134,7 +128,8 @@ def intensities(
     ax: Place = None,
     method: str | None = None,
     control: Controls = None,
-    since: Moment | None = None,
+    since: Moments | None = None,
+    elapsed: Times | None = None,
     at: At | None = None,
     average: bool = False,
     level: float = 0.95,
@@ -145,18 +140,26 @@ def intensities(
     ----------
     model : Fit or Model
     ax : Axes, optional
-    control, since, at, average, level
-        Passed to `intensities`.
+    control, since, elapsed, at, average, level
+        Passed to `intensities`. Rates that change during a stay need `elapsed`.
 
     Returns
     -------
     Figure
         An estimate of 0 is an arrow from its upper limit.
     """
-    table = model.intensities(control=control, since=since, at=at, average=average, level=level)
+    if elapsed is None and changes_in_a_stay(model, at):
+        raise ModelError(
+            "These rates change during a stay, so no one number stands for each. Give elapsed=, "
+            "or draw their course with plots.hazard()."
+        )
+    table = model.intensities(
+        control=control, since=since, elapsed=elapsed, at=at, average=average, level=level
+    )
     names = table["from_state"] + " → " + table["to_state"]
     names += ", " + table["period"] if "period" in table else ""
-    return _forest(table.assign(_row=names), f"Intensity (per {plain(model.unit)})", ax)
+    when = f" at {figure(elapsed)} elapsed" if isinstance(elapsed, Real) else ""
+    return _forest(table.assign(_row=names), f"Intensity{when} (per {plain(model.unit)})", ax)
 
 
 def hazard_ratios(fit: Fit, *, ax: Place = None, level: float = 0.95) -> Figure:
@@ -174,7 +177,10 @@ def hazard_ratios(fit: Fit, *, ax: Place = None, level: float = 0.95) -> Figure:
     """
     table = fit.hazard_ratios(level=level)
     if not len(table):
-        raise ModelError("This fit has no hazard ratios: fit with covariates= or breaks=.")
+        raise ModelError(
+            "This fit has no hazard ratios: fit with covariates= or breaks=. "
+            "For curves, see plots.hazard() and plots.season()."
+        )
     names = table["from_state"] + " → " + table["to_state"] + ": " + table["term"]
     return _forest(table.assign(_row=names), "Hazard ratio (per unit of the term)", ax, reference=1)
 
@@ -183,7 +189,7 @@ def _forest(
     table: pd.DataFrame, quantity: str, ax: Place, reference: float | None = None
 ) -> Figure:
     names = list(dict.fromkeys(table["_row"]))
-    groups = list(by_labels(table, ["period", "from_state"]))
+    groups = list(by_labels(table.drop(columns="period", errors="ignore"), ["from_state"]))
     picture, (axes,) = panels(
         ax, size=(6.4, min(1.3 + len(names) * (0.2 + 0.14 * len(groups)), 30))
     )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ..errors import ModelError
 from ..tables import figure
@@ -86,6 +87,13 @@ def finish(axes: Axes, x: str, y: str, title: str = "", legend: bool = True) -> 
         axes.legend(fontsize=9, framealpha=0.85, edgecolor="none")
 
 
+def banded(axes: Axes, x: ArrayLike, rows: pd.DataFrame, shade: str, **style: Any) -> None:
+    """An answer's estimates as a line, within their limits if it has any."""
+    axes.plot(x, rows["estimate"], color=shade, **style)
+    if "lower" in rows:
+        axes.fill_between(x, rows["lower"], rows["upper"], color=shade, alpha=0.15, linewidth=0)
+
+
 def entry(*parts: object) -> str:
     """A legend's entry. matplotlib would drop one that starts with an underscore."""
     text = plain(", ".join(str(part) for part in parts if part != ""))
@@ -94,6 +102,10 @@ def entry(*parts: object) -> str:
 
 def time_axis(what: str, unit: str) -> str:
     return f"{what} ({plain(unit)}s)"
+
+
+def _shown(value: object) -> str:
+    return f"{value:%Y-%m-%d}" if isinstance(value, pd.Timestamp) else figure(value)
 
 
 def by_labels(table: pd.DataFrame, first_key: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -106,7 +118,7 @@ def by_labels(table: pd.DataFrame, first_key: Sequence[str]) -> Iterator[tuple[s
     for values, rows in table.groupby(labels, sort=False, dropna=False, observed=True):
         is_plain = len(labels) == 1 and isinstance(values[0], str)
         named = [
-            value if is_plain else f"{name} {figure(value)}"
+            value if is_plain else f"{name} {_shown(value)}"
             for name, value in zip(labels, values, strict=True)
         ]
         yield ", ".join(named), rows

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..controls import Controls
 from ..errors import ModelError, one_of
 from ..fits.fit import Fit
+from ..fits.inspection import Inspection
 from ..hazards.structure import checked_times
 from ..hints import Times
 from ..questions.model import Model
@@ -55,9 +56,18 @@ def probabilities(
         Keys `time`, `from_state`, `to_state`.
     """
     one_of("reading", reading, READINGS)
-    model = model.model() if isinstance(model, Fit) else model
+    known = model.model() if isinstance(model, Fit) else model
     if reading == "exact":
-        return model.predict(times, control=control)
+        if isinstance(model, Fit) and Inspection(model).has_curves:  # a Model knows no starts
+            return model.predict(times, control=control).drop(columns=["lower", "upper"])
+        return known.predict(times, control=control)
+    try:
+        _ = known.generator
+    except ModelError as error:
+        raise ModelError(
+            f'The {reading} reading is for constant rates, and these follow curves. Use "exact".'
+        ) from error
+    model = known
     table, t = model.intensities(control=control), checked_times(times)
     rates = dict(
         zip(table["from_state"] + "->" + table["to_state"], table["estimate"], strict=True)

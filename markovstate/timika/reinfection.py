@@ -1,14 +1,17 @@
 """Which species comes back, and which one it followed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..assess.stays import curves_of
 from ..errors import ModelError
 from ..fits.fit import Fit
 from ..fits.inspection import Inspection
 from ..hazards.structure import checked_times
-from ..hints import Times
+from ..hints import Moment, Times
 from ..labels import CONFIRMED
 from ..processes.subjects import Subjects
 from ..questions.question import LOGIT, Question, complements, paired
@@ -19,7 +22,9 @@ _MEMORY = (
 )
 
 
-def reinfection(fit: Fit, times: Times, *, level: float = 0.95) -> pd.DataFrame:
+def reinfection(
+    fit: Fit, times: Times, *, since: Moment | None = None, level: float = 0.95
+) -> pd.DataFrame:
     """The chance of leaving C and being confirmed again, by species, and Bayes' rule on it.
 
     Parameters
@@ -27,6 +32,8 @@ def reinfection(fit: Fit, times: Times, *, level: float = 0.95) -> pd.DataFrame:
     fit : Fit
         With ``split={"C": "species"}``. Its `shares` are the prior for the earlier episode.
     times : float or list
+    since : float or date, optional
+        When the earlier episode begins. A fit with a `trend` needs it.
     level : float
 
     Returns
@@ -41,6 +48,10 @@ def reinfection(fit: Fit, times: Times, *, level: float = 0.95) -> pd.DataFrame:
     if list(inside.parts) != [CONFIRMED]:
         raise ModelError('reinfection needs a fit with split={"C": "species"}.')
     structure, parts = inside.structure, inside.parts[CONFIRMED]
+    curves = curves_of(inside, inside.groups[0])
+    if since is None and curves and curves.trends:
+        raise ModelError("With a trend the chances depend on when the episode begins. Give since=.")
+    start = None if since is None else structure.time(since)
     confirmed = np.array([structure.states.index(p) for p in parts])
     species = [part.removeprefix(f"{CONFIRMED}_") for part in parts]
     cases = [
@@ -56,16 +67,15 @@ def reinfection(fit: Fit, times: Times, *, level: float = 0.95) -> pd.DataFrame:
     def pairs(subjects: Subjects) -> Array:
         assert subjects.shares is not None
         stop = np.outer(~is_confirmed, is_confirmed)
-        again, not_yet = subjects.process().passage(times, confirmed, stop)
+        again, not_yet = subjects.process(since=start).passage(times, confirmed, stop)
         again = np.concatenate([again[..., confirmed], not_yet], axis=-1)
         shares = subjects.shares[:, confirmed].repeat(again.shape[1], axis=0)
         found = _chances(again.reshape(-1, *again.shape[2:]), shares)
         return found.reshape(*again.shape[:2], -1, 2)
 
     notes, sources = (_MEMORY, structure.recurrence_caveat), np.full(len(keys), confirmed[0])
-    return inside.ask(
-        Question(keys, pairs, LOGIT, sources, times.max(), uses_shares=True, notes=notes), level
-    )
+    question = Question(keys, pairs, LOGIT, sources, times.max(), uses_shares=True, notes=notes)
+    return inside.ask(replace(question, since=None if start is None else np.array([start])), level)
 
 
 def _chances(again: Array, shares: Array) -> Array:

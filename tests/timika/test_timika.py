@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
-from helpers import numbers, value
+from helpers import STUDY, numbers, value
 
 import markovstate as ms
 from markovstate import timika
@@ -132,3 +132,25 @@ def test_reinfection_matches_simulated_patients():
         (first[again.notna()] == "C_Pv").mean(), abs=0.01
     )
     assert (np.diff(numbers(table)[:, [1, 0, 2]]) > 0).all()
+
+
+def test_the_study_readings_refuse_curves_and_the_exact_one_follows_them():
+    data = ms.read_sojourns(ms.Model(STUDY).simulate(150, 300, seed=1))
+    for options in ({"stays": "weibull"}, {"trend": "linear"}):
+        fit = ms.fit(data, **options)
+        exact = timika.probabilities(fit, 60)["estimate"]
+        np.testing.assert_allclose(exact, fit.predict(60)["estimate"])
+        with pytest.raises(ms.ModelError, match="constant rates"):
+            timika.probabilities(fit, 60, "printed")
+
+
+def test_reinfection_follows_curves_from_the_time_given():
+    data = ms.read_visits(timika.register().query("result != 'negative'"), scheme="recurrent")
+    fit = ms.fit(data, split={"C": "species"}, stays={"A->C": [30]}, trend={"A->C": "linear"})
+    with pytest.raises(ms.ModelError, match="since="):
+        timika.reinfection(fit, 90)
+    found = timika.reinfection(fit, 90, since="2023-01-01")
+    pooled = fit.pool().first_passage(90, "C", since="2023-01-01")
+    assert value(found, measure="confirmed_again", earlier="any", later="any") == pytest.approx(
+        value(pooled, to_state="C"), abs=5e-4
+    )
