@@ -1,6 +1,6 @@
 """`Histories`: what every reader returns and every fit reads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -144,7 +144,7 @@ class Register:
 class Histories:
     """People's paths through states, as a reader returns them."""
 
-    __slots__ = ("_ledger", "_notes", "_reading", "_records")
+    __slots__ = ("_ledger", "_notes", "_reading", "_rebuild", "_records")
 
     def __init__(
         self,
@@ -152,9 +152,10 @@ class Histories:
         notes: list[Note],
         reading: list[tuple[str, str]],
         ledger: Sequence[Entry] = (),
+        rebuild: "Callable[[str], Histories] | None" = None,
     ):
         self._records, self._notes, self._reading = records, tuple(notes), tuple(reading)
-        self._ledger = tuple(ledger)
+        self._ledger, self._rebuild = tuple(ledger), rebuild
 
     @property
     def notes(self) -> list[Note]:
@@ -253,6 +254,11 @@ def records_of(data: Histories) -> Records:
 def with_note(data: Histories, note: Note) -> Histories:
     """The same histories, with one more note ahead of the others."""
     return Histories(data._records, [note, *data._notes], list(data._reading), data._ledger)
+
+
+def rebuilder_of(data: Histories) -> Callable[[str], Histories] | None:
+    """For a register, what gives its histories under a scheme."""
+    return data._rebuild
 
 
 def reading_of(data: Histories) -> tuple[tuple[str, str], ...]:

@@ -80,16 +80,9 @@ class People:
             table, row, entry, exit, birth, None if ages is None else by_person(ages), covariates
         )
 
-    def entries(
-        self, register: Table, person: Array, day: Array, end: Array, scheme: str, ids: Array
-    ) -> Array:
-        """When each person's follow-up starts in A. NaN where it starts at a first visit."""
+    def check_visits(self, register: Table, person: Array, day: Array, ids: Array) -> None:
         if self.table is None:
-            if scheme == "recurrent":
-                register.notes.append(
-                    Note("With no table of people, follow-up starts at each patient's first visit.")
-                )
-            return self.entry
+            return
         register.note(
             "Visits of patients who are not among the people, so followed from their first visit",
             self.row[person] < 0,
@@ -104,12 +97,21 @@ class People:
             )
             advice = "Correct the date or the entry, or remove the visit."
             register.refuse(register.roles["date"], early, problem, advice)
-        visited = np.bincount(person[register.kept], minlength=len(ids)) > 0
+
+    def note_entries(self, register: Table, visits: Visits, end: Array, scheme: str) -> None:
+        """Say whose follow-up starts otherwise than at an entry, or not at all."""
+        if self.table is None:
+            if scheme == "recurrent":
+                register.notes.append(
+                    Note("With no table of people, follow-up starts at each patient's first visit.")
+                )
+            return
+        visited = np.bincount(visits.person, minlength=len(end)) > 0
         if scheme == "timika":
             self._note(
                 "Set aside, with no visit, as the timika scheme starts at a first visit", ~visited
             )
-            return self.entry
+            return
         self._note(
             "With no entry date, so followed from the first visit", visited & np.isnan(self.entry)
         )
@@ -120,7 +122,6 @@ class People:
             "With no exit date, so followed to the end of the study",
             np.isnan(self.exit) & ("exit" in self.table.roles),
         )
-        return self.entry
 
     def _note(self, what: str, people: Array) -> None:
         if self.table is not None:

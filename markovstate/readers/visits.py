@@ -2,26 +2,20 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, following, run_starts
-from ..errors import ModelError, amount, one_of, quoted
-from ..histories import WATCHED, Histories, Records, Register
+from ..arrays import Array
+from ..errors import DataError, ModelError, amount, one_of, quoted
+from ..histories import Histories, rebuilder_of, records_of
 from ..keywords import checked_keywords
 from ..labels import (
-    APARASITAEMIC,
-    CONFIRMED,
     SPECIES,
-    UNDETECTED,
     as_list,
-    find_heading,
-    heading_key,
 )
-from ..notes import Note
 from . import schemes
+from .follow_up import FollowUp
 from .people import People, read_people
 from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
@@ -29,12 +23,14 @@ from .sources.roles import SPECIES_FLAGS, Wanted
 from .sources.table import Table
 from .sources.vocabulary import Vocabulary
 from .values import doubts, packed
-from .values.ages import age_edges, age_groups, has_bands, read_ages
+from .values.ages import age_edges, has_bands, read_ages
 from .values.calendar import parse_date, timestamp
 from .values.categories import in_order, read_covariates
 from .values.dates import read_dates
 from .values.ids import read_ids
 from .values.results import CLEAR, read_results
+
+_SCHEMES = ("timika", "recurrent")
 
 
 @checked_keywords
@@ -106,7 +102,7 @@ def read_visits(
         With `species`, `previous_species`, `episode_number`, `age_group` and the other columns
         as covariates.
     """
-    one_of("scheme", scheme, ("timika", "recurrent"))
+    one_of("scheme", scheme, _SCHEMES)
     one_of("choice of aparasitaemic_at", aparasitaemic_at, ("window", "study_end"))
     if scheme == "recurrent" and aparasitaemic_at != "window":
         raise ModelError('aparasitaemic_at="study_end" belongs to scheme="timika" alone.')
@@ -139,73 +135,34 @@ def read_visits(
         doubts.doubt_ages(table, rows, visits.person, visits.day, ages)
     cohort = People.of(roster, persons[-1], len(ids), breaks)
     end = _end_of_follow_up(table, cohort, person, days["date"], study_end, ids)
-    entry = cohort.entries(table, person, days["date"], end, scheme, ids)
-    stays = schemes.stays_of(visits, entry, end, scheme, window, aparasitaemic_at == "study_end")
-
-    # Before a first visit, the covariates are those of that visit.
-    first_row = np.full(len(ids), -1)
-    first_row[visits.person[::-1]] = rows[::-1]
-    row = np.where(stays.visit == schemes.NO_VISIT, first_row[stays.person], rows[stays.visit])
-    own = _columns(covariates, row, cohort, stays, visits)
-    tests = {
-        "date": (visits.day * 86400).astype("datetime64[s]"),
-        "result": pd.Categorical.from_codes(visits.result + 1, ["negative", *SPECIES]),
-    }
+    cohort.check_visits(table, person, days["date"], ids)
     first_ages = cohort.first_ages(visits, None if ages is None else ages[rows])
     if first_ages is not None:
-        groups = age_groups(first_ages, breaks)
         table.note("With no age, so in no age group", np.isnan(first_ages[person]))
-        if "age_group" in own:
-            own["age_group (as read)"] = own["age_group"]
-            table.notes.append(
-                Note(
-                    'age_group is made from the ages. The column of that name is "age_group (as '
-                    'read)".'
-                )
-            )
-        own["age_group"], tests["age_group"] = groups[stays.person], groups[visits.person]
-    if first_ages is not None and not has_bands(table) and not has_bands(roster):
-        own["age"] = (
-            own["age"].fillna(pd.Series(first_ages[stays.person]))
-            if "age" in own
-            else first_ages[stays.person]
-        )
-
-    origin = stays.start.min()
-    records = Records(
-        person=stays.person,
-        start=stays.start - origin,
-        stop=stays.stop - origin,
-        state=stays.state,
-        next_state=stays.next_state,
-        watch=np.full(len(row), WATCHED),
-        row=np.where(row < 0, len(person) + cohort.row[stays.person], row),
-        covariates=own,
-        ids=ids,
-        labels=(UNDETECTED, CONFIRMED, APARASITAEMIC),
-        places=table.places + roster.places if roster else table.places,
-        headings=table.roles,
-        layout="visits",
-        dated=True,
-        origin=timestamp(origin),
-        register=Register(
-            scheme,
-            window,
-            aparasitaemic_at,
-            pd.DataFrame(tests),
-            int(run_starts(visits.person).sum()),
-        ),
+    table.columns = {}  # the histories keep the table, for its account and not for its cells
+    read = FollowUp(
+        table,
+        cohort,
+        ids,
+        visits,
+        rows,
+        covariates,
+        first_ages,
+        breaks,
+        end,
+        window,
+        aparasitaemic_at,
     )
-    until = f"to {timestamp(end.max()):%Y-%m-%d} at the latest"
-    table.reading.append(("Follow-up", f"{scheme} scheme, {window:g}-day window, {until}"))
-    ledger = table.close("a visit") + (roster.close("a person") if roster else [])
-    notes = table.notes + (roster.notes if roster else [])
-    reading = table.reading + [("People", text) for _, text in (roster.reading if roster else [])]
-    records = _whole_stays(records)
-    if not any(heading_key(name) == "episodenumber" for name in records.covariates):
-        is_confirmed = np.array(records.labels)[records.state] == CONFIRMED
-        records.covariates["episode_number"] = schemes.episodes(records.person, is_confirmed)
-    return Histories(records, notes, reading, ledger)
+    return read.histories(scheme)
+
+
+def under_scheme(data: Histories, scheme: str) -> Histories:
+    """A register's histories under either scheme, with no second reading."""
+    one_of("scheme", scheme, _SCHEMES)
+    register, rebuild = records_of(data).register, rebuilder_of(data)
+    if register is None or rebuild is None:
+        raise DataError("Only a register of visits has schemes. Read it with read_visits.")
+    return data if register.scheme == scheme else rebuild(scheme)
 
 
 def _wanted(
@@ -270,47 +227,3 @@ def _end_of_follow_up(
         advice = "Correct the date, the exit or study_end=, or remove the visit."
         table.refuse(table.roles["date"], late, problem, advice)
     return end
-
-
-def _columns(
-    covariates: pd.DataFrame,
-    row: Array,
-    cohort: People,
-    stays: schemes.Stays,
-    visits: schemes.Visits,
-) -> pd.DataFrame:
-    """The covariates of each row of the stays. The table of people has the last word."""
-    own = covariates.reindex(row).reset_index(drop=True)
-    for name, values in cohort.covariates.items():
-        values = values.reindex(cohort.row[stays.person]).reset_index(drop=True)
-        if twin := find_heading(name, own.columns):
-            own[f"{twin} (at visits)"] = own.pop(twin)
-        own[name] = values
-    own["species"] = pd.Categorical.from_codes(stays.species, SPECIES)
-    previous = schemes.previous_species(visits, stays)
-    own["previous_species"] = pd.Categorical.from_codes(previous, [*SPECIES, "none"])
-    return own
-
-
-def _whole_stays(records: Records) -> Records:
-    """Join the rows of a stay where no covariate changes, and drop a state that nobody is in."""
-    codes = [
-        pd.factorize(c)[0] if c.dtype != "category" else c.cat.codes.to_numpy()
-        for _, c in records.covariates.items()
-    ]
-    first = run_starts(records.person, records.state, *codes)
-    last = following(first, True)
-    records = replace(
-        records.take(np.flatnonzero(first)),
-        stop=records.stop[last],
-        next_state=records.next_state[last],
-    )
-    used = np.bincount(np.concatenate([records.state, records.next_state]) + 1, minlength=4)[1:] > 0
-    renumbered = np.append(np.cumsum(used) - 1, -1)
-    labels = tuple(name for name, is_used in zip(records.labels, used, strict=True) if is_used)
-    return replace(
-        records,
-        state=renumbered[records.state],
-        next_state=renumbered[records.next_state],
-        labels=labels,
-    )

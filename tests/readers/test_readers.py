@@ -1,5 +1,6 @@
 """The rules that turn rows into stays."""
 
+import pickle
 from collections import Counter
 
 import pandas as pd
@@ -7,8 +8,10 @@ import pytest
 from helpers import stays
 from hypothesis import given
 from hypothesis import strategies as st
+from registers import CLEAN
 
 import markovstate as ms
+from markovstate.readers.visits import under_scheme
 
 START = pd.Timestamp("2021-01-01")
 
@@ -154,3 +157,13 @@ def test_numbers_are_labels_and_dates_are_days():
 def test_bad_data(call, message):
     with pytest.raises(ms.DataError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("read", "wanted"), [("timika", "recurrent"), ("recurrent", "timika")])
+def test_one_scheme_gives_the_other_with_no_second_reading(read, wanted):
+    people = pd.DataFrame({"id": [*CLEAN["id"].unique(), "absent"], "entry": "2019-01-01"})
+    data = pickle.loads(pickle.dumps(ms.read_visits(CLEAN, people=people, scheme=read)))
+    other, direct = under_scheme(data, wanted), ms.read_visits(CLEAN, people=people, scheme=wanted)
+    pd.testing.assert_frame_equal(other.to_frame(), direct.to_frame())
+    assert other.describe() == direct.describe()
+    assert under_scheme(other, read).describe() == data.describe()

@@ -1,6 +1,8 @@
 """The one table that a reader works on, with a record of what became of its rows and columns."""
 
+import copy
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -50,6 +52,13 @@ class Table:
         self._fate = np.zeros(len(self.kept), dtype=np.int16)
         self._fates: dict[tuple[bool, str], int] = {(True, ""): 0}
         self._lost = 0
+
+    def copy(self) -> Self:
+        """With an account of its own from here on."""
+        twin = copy.copy(self)
+        twin.notes, twin.reading = list(self.notes), list(self.reading)
+        twin._fate, twin._fates = self._fate.copy(), dict(self._fates)
+        return twin
 
     def cleaned(self, heading: str) -> Column:
         """A column in which dashes and words such as "n/a" are blank."""
