@@ -85,3 +85,27 @@ def panel_loglik(table, generators_of, states, death=None, breaks=()):
 def rates_of(fit, **options):
     table = fit.intensities(**options)
     return dict(zip(table["from_state"] + "->" + table["to_state"], table["estimate"], strict=True))
+
+
+def frail_stays(people, sd, seed=0, until=10):
+    """Synthetic stays: falling ill at 0.3 times a log-normal frailty, and recovering at 2."""
+    random, rows = np.random.default_rng(seed), []
+    for person in range(people):
+        rates = {"well": 0.3 * np.exp(sd * random.normal()), "ill": 2}
+        state, other, now, own = "well", "ill", 0.0, (random.normal(), 1 + person % 2)
+        while now < until:
+            stop = now + random.exponential(1 / rates[state])
+            rows.append(
+                (person, state, other if stop < until else None, now, min(stop, until), *own)
+            )
+            state, other, now = other, state, stop
+    table = pd.DataFrame(rows, columns=["id", "from_state", "to_state", "start", "stop", "x", "w"])
+    return table.assign(duration=table["stop"] - table["start"])
+
+
+def frail_panel(people, sd, seed=0):
+    """The same people, looked at four times in each unit of time."""
+    stays = frail_stays(people, sd, seed).rename(columns={"from_state": "state"})
+    looks = stays.merge(pd.DataFrame({"time": np.arange(24) / 4}), how="cross")
+    looks = looks[(looks["start"] <= looks["time"]) & (looks["time"] < looks["stop"])]
+    return looks[["id", "time", "state", "x", "w"]].reset_index(drop=True)

@@ -11,7 +11,7 @@ from ..inference import contrasts
 from ..inference.limits import Limits, Spread, Uncertainty, checked_level, columns_of, limits
 from ..inference.solution import Solution
 from ..questions.question import Asked, Question
-from ..questions.remarks import beyond_the_data, numerical
+from ..questions.remarks import beyond_the_data, numerical, whose_frailty
 from .crowds import crowds_for
 from .predictions import Evaluated, Predictor
 from .profiles import Case, Profiles, cases_for
@@ -125,6 +125,8 @@ class Answering:
             structure.states[s] for s in np.flatnonzero(np.isin(self.view.whole, question.sources))
         ]
         self.notes += beyond_the_data(question, structure, group.curves, starts, sources)
+        if self.view.frailty(self.solutions[profiles.group].theta[None]):
+            self.notes.append(whose_frailty(question))
         if is_default and design.has_trend:
             self.notes.append(
                 "This is the mean over the times at which such stays were seen to start. Choose "

@@ -52,6 +52,8 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
             "The two fits do not describe the same test columns, so their likelihoods do not "
             "compare. For a hidden-state model with no errors, use fit_hidden(misread=[])."
         )
+    if first.specification.prior != second.specification.prior:
+        raise ModelError("Only one of the fits has prior=. Give it to both, or to neither.")
     notes = []
     if second.tallies.outcomes and not first.tallies.outcomes:
         # A density and a point mass do not compare, so both fits get the same timers.
@@ -81,7 +83,7 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
     within = embeddings(first, second)
     sampling = first.sampling if second.sampling.cluster is None else second.sampling
     ratio = 2 * (_height(large) - _height(small))
-    if ratio < -1e-4 and not is_penalised:
+    if ratio < -1e-4 and not (is_penalised or second.specification.prior):
         raise ModelError(
             "The second model contains the first, yet fits worse: its search ended at a lower "
             "maximum. Try a simpler model, or for fit_hidden more starts."
@@ -101,12 +103,33 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
             f"Allows for the clusters of {sampling.cluster_name}: the likelihood ratio is divided "
             f"by a design effect of {effect:.3g}, and p is from Rao and Scott's F approximation."
         )
+    if second.has_frailty and not first.has_frailty:
+        p_value = _with_variances(statistic, df, len(second.groups), p_value)
+        notes.append("A variance cannot be below 0, so p is from a mixture of chi-squares.")
+    if second.specification.prior:
+        notes.append("The likelihoods are at the estimates under the prior, so p is approximate.")
     if any(each.is_at_edge for each in within):
         notes.append(
             "An intensity or chance of 0 is at the edge of its range, so p is too large, if "
             "anything."
         )
     return answer(pd.DataFrame({"statistic": [statistic], "df": df, "p_value": p_value}), notes)
+
+
+def _with_variances(statistic: float, df: float, variances: int, plain: float) -> float:
+    """Each of some independent variances is estimated as 0 half the time, and then adds no df.
+
+    `plain` is the p on all the df, with any allowance for clusters.
+    """
+    from scipy.stats import binom, chi2
+
+    if statistic < 1e-6:
+        return 1.0
+    zeros = np.arange(variances + 1)
+    left = df - zeros
+    equivalent = chi2.isf(plain, df) if plain > 1e-300 else statistic
+    tails = np.where(left > 0, chi2.sf(equivalent, np.maximum(left, 1e-9)), 0)
+    return float(binom.pmf(zeros, variances, 0.5) @ tails)
 
 
 def _height(fit: Fit) -> float:

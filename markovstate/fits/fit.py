@@ -17,6 +17,7 @@ from ..hazards.parameters import ZERO
 from ..hints import At
 from ..inference import coefficients
 from ..inference.bootstrap import bootstrapped
+from ..inference.frailty import frailty_table
 from ..inference.limits import Uncertainty, checked_level, columns_of, limits_of
 from ..inference.solution import Solution, solve
 from ..keywords import checked_keywords
@@ -150,6 +151,23 @@ class Fit(Questions):
     def _has_weibull(self) -> bool:
         curves = self._design.groups[0].curves
         return bool(curves and any(isinstance(each.basis, Weibull) for each in curves.each))
+
+    def frailty(self, *, level: float = 0.95) -> pd.DataFrame:
+        """How far people differ: the standard deviation of the logarithm of their multiplier.
+
+        Returns
+        -------
+        DataFrame
+            Keys `moves` and `term`, which is "sd". One person in six has exp(sd) times the median
+            person's rate or more.
+        """
+        design = self._design
+        if not design.has_frailty:
+            raise ModelError('frailty() needs a fit with frailty=, such as frailty="A->C".')
+        each = zip(design.groups, self._solutions, self._known(level), strict=True)
+        tables = [frailty_table(design, group, own.maximum, known) for group, own, known in each]
+        table = with_groups(design, tables)
+        return answer(table, self._caveats(table["estimate"].isna().any()))
 
     def shares(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each part's share of the stays in a split state.
@@ -301,6 +319,8 @@ class Fit(Questions):
         tables[f"Mean stays, in {self.unit}s"] = self.sojourn_times(level=level)
         if len(ratios := self.hazard_ratios(level=level)):
             tables["Hazard ratios"] = ratios
+        if self._design.has_frailty:
+            tables["Frailty"] = self.frailty(level=level)
         if self._design.parts:
             tables["Shares of stays"] = self.shares(level=level)
         return tables

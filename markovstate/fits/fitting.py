@@ -24,6 +24,8 @@ def fit(
     estimator: str = "mle",
     stays: Stays | None = None,
     trend: Trend | None = None,
+    frailty: Names | None = None,
+    prior: str | None = None,
 ) -> Fit:
     """Estimate the intensities of a continuous-time multi-state model.
 
@@ -65,6 +67,12 @@ def fit(
     trend : {"linear", "season", "smooth"}, list of these or dict, optional
         Let intensities change on the study's clock: log-linearly, in a penalised yearly cycle,
         which needs dates, or as a penalised spline. A list is their product.
+    frailty : str or list of str, optional
+        Moves on which each person has their own log-normal multiplier, with a median of 1. A list
+        shares one. Answers are then for a person drawn at random, and `forecast` for each person.
+    prior : {"weak"}, optional
+        A weak normal penalty on log intensities and log hazard ratios, so that a small study has
+        finite estimates and limits.
 
     Returns
     -------
@@ -90,5 +98,7 @@ def fit(
         estimator=estimator,
         stays=stays,
         trend=trend,
+        frailty=frailty,
+        prior=prior,
     )
     return Fit(prepare(data, asked))

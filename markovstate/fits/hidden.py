@@ -243,6 +243,7 @@ def fit_hidden(
     weights: str | None = None,
     cluster: str | None = None,
     starts: int = 4,
+    prior: str | None = None,
 ) -> HiddenFit:
     """Estimate intensities between true states, and the error rates of the tests for them.
 
@@ -270,6 +271,8 @@ def fit_hidden(
         The chance of each true state at a first look. By default it is estimated.
     covariates, by, breaks, equal, fixed, weights, cluster
         As for `fit`. Each group of `by` has its own error rates and measures too.
+    prior : {"weak"}, optional
+        As for `fit`, and on the log odds of each error too.
     starts : int
         The number of starting points, which come from a fixed seed. The best is kept.
 
@@ -292,6 +295,7 @@ def fit_hidden(
         weights=weights,
         cluster=cluster,
         starts=whole("starts", starts),
+        prior=prior,
         hidden=Hidden(
             misread=misread,
             misread_covariates=misread_covariates,

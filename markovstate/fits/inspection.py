@@ -37,6 +37,7 @@ class Inspection:
         self.records, self.structure, self.parts = design.records, design.structure, design.parts
         self.recording, self.sampling = design.recording, design.sampling
         self._view, self.has_curves = View(design, design.structure), design.has_curves
+        self.has_frailty = design.has_frailty
         self.by, self.variables = design.by, design.covariates.variables
         self.changes_group = any(isinstance(note, GroupChanges) for note in design.notes)
         pairs = zip(design.groups, fit._solutions, strict=True)

@@ -63,7 +63,7 @@ class Predictor:
         spread = Spread.of(np.concatenate(values), known)
         locals_ = int(np.prod(self._log_rates(points[:1], rough.columns[0, :1]).shape))
         is_plain = not (is_curved or self.question.uses_shares) and len(rough.weights) == 1
-        if is_plain and locals_ < known.root.shape[1]:
+        if is_plain and not self.view.design.has_frailty and locals_ < known.root.shape[1]:
             return Evaluated(spread, *self._by_intensity(rough, centre))
         steps, length = nudges(known, NUDGE)
         thetas = known.theta + np.vstack([0 * known.theta, steps])
@@ -160,6 +160,12 @@ class Predictor:
     @property
     def _cost(self) -> float:
         """About how many numbers one subject needs at once."""
+        design, theta = self.view.design, self.known.theta[None]
+        frailty = self.view.frailty(theta) if design.has_frailty and self.question.horizon else None
+        return self._plain_cost * (len(frailty.nodes()[0]) if frailty else 1)
+
+    @property
+    def _plain_cost(self) -> float:
         structure, curves = self.view.design.structure, self.view.design.groups[self.group].curves
         size, keys = len(structure.states), len(self.question.keys)
         if not (curves and self.question.horizon):

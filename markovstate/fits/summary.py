@@ -18,9 +18,8 @@ def headline(view: View, converged: bool) -> str:
     details = [listing(map(move_name, view.structure.moves), 12), size]
     details += [f"by {listing(design.by)}"] if design.by else []
     asked = design.specification
-    details += [
-        f"{n} {v}" for n, v in (("stays", asked.stays), ("trend", asked.trend)) if v is not None
-    ]
+    options = {name: getattr(asked, name) for name in ("stays", "trend", "frailty", "prior")}
+    details += [f"{name} {value}" for name, value in options.items() if value is not None]
     details += ["pooled"] if view.pooling is not None else []
     details += (
         [f"estimator {design.specification.estimator}"]

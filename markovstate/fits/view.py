@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..controls import Controls
-from ..errors import DataError
+from ..errors import DataError, ModelError
 from ..hazards.effect import effect_of
+from ..hazards.frailty import Frailty, sd_of
 from ..hazards.hazard import Hazards
 from ..hazards.parameters import ZERO
 from ..hazards.structure import Structure
@@ -41,6 +42,12 @@ class View:
             {p for p in pairs if p[0] != p[1]}, key=lambda p: tuple(map(states.index, p))
         )
         pooling = np.array([[pair == move for move in moves] for pair in pairs], dtype=float)
+        frail = design.parameters.frail
+        if not design.has_curves and ((frail @ pooling) * (~frail @ pooling)).any():
+            raise ModelError(
+                "The frailty is on some parts of a move alone, so they make no one move. Name the "
+                "whole move in frailty=, or ask the fit before pool()."
+            )
         structure = replace(fitted, states=states, moves=tuple(moves), parts={})
         return cls(design, structure, pooling, by_time)
 
@@ -117,12 +124,24 @@ class View:
         """People with these `log_rates`. Only curves and timers are read from `thetas`."""
         design, curves = self.design, self.design.groups[group].curves
         shares = self._state_shares(thetas, False) if design.parts else None
+        frailty = self.frailty(thetas)
         if curves is None:
-            hazards = Hazards(self.structure, np.exp(log_rates), after_vivax=after_vivax)
+            hazards = Hazards(
+                self.structure, np.exp(log_rates), after_vivax=after_vivax, frailty=frailty
+            )
             return Subjects(hazards, shares=shares)
-        parts = curves, self.coefficients(thetas), self._timers(thetas), after_vivax
+        parts = curves, self.coefficients(thetas), self._timers(thetas), after_vivax, frailty
         pooling = None if self.pooling is None or shares is None else Pooling(self.whole, shares)
         return Subjects(Hazards(design.structure, np.exp(log_rates), *parts), 0.0, shares, pooling)
+
+    def frailty(self, thetas: Array) -> Frailty | None:
+        parameters = self.design.parameters
+        if parameters.sd is None or not thetas[:, parameters.sd].any():
+            return None
+        moves = parameters.frail
+        if self.pooling is not None and not self.design.has_curves:
+            moves = moves @ self.pooling > 0
+        return Frailty(moves, sd_of(thetas[:, parameters.sd]))
 
     def coefficients(self, thetas: Array) -> Array:
         """Those of the curves."""

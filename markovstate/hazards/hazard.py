@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .curves import Curves
 from .effect import Effect
+from .frailty import Frailty
 from .structure import Structure
 
 
@@ -21,6 +22,15 @@ class Hazards(NamedTuple):
         (1, 0)
     )  # (T, moves + S): the chance that each fires, and that none does
     after_vivax: Array | None = None  # (n,): 1 or 0, or NaN for a blend
+    frailty: Frailty | None = None  # the rates are then the median person's
+
+    def at_deviates(self, deviates: Array) -> "Hazards":
+        """Each person as several, whose frailties are these standard normal deviates."""
+        assert self.frailty
+        rates = self.rates[:, :, None] * self.frailty.factors(deviates)[:, None, :, None]
+        vivax = None if self.after_vivax is None else self.after_vivax.repeat(len(deviates))
+        rates = rates.reshape(len(rates), -1, *rates.shape[3:])
+        return self._replace(rates=rates, after_vivax=vivax, frailty=None)
 
     def at(self, effect: Effect, ages: Array, clock: Array) -> Array:
         """(T, n, k, S, S): the intensities at `ages` (k,) of a stay and times `clock` (n, k)."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..labels import move_name
+from . import frailty
 from .formulas import Block
 from .structure import Structure
 
@@ -33,7 +34,8 @@ class Parameters:
 
     The columns are one for each period, then those of each block. `ties` (C × M, P) turns theta
     into the coefficients, and `to_user` (P, P) into the `terms`. `slot` (C, M) has the term of
-    each move's periods and unrotated columns, or -1.
+    each move's periods and unrotated columns, or -1. With a frailty, the last column is a person's
+    standard normal deviate, and `sd` is the place in theta of its coefficient.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Parameters:
         used: Mapping[int, int],
         ties: Sequence[Tie],
         fixed: Mapping[int, float],
+        frail: tuple[int, ...] = (),
     ):
         """`used` has the block of each move that has one."""
         self.periods = periods = len(structure.breaks) + 1
@@ -70,6 +73,11 @@ class Parameters:
                     self.terms.append(Term(sharing, term, f"{name}: {term}" if term else name))
                     columns.append(column)
 
+        self.frail, self.sd = np.isin(np.arange(moves), frail), len(columns) if frail else None
+        if frail:
+            name = " = ".join(move_name(structure.moves[each]) for each in frail)
+            self.terms.append(Term(frail, frailty.TERM, f"{name}: {frailty.TERM}"))
+            columns.append(len(self.slot))
         self.size, self.column = len(columns), np.array(columns, dtype=np.intp)
         self.is_baseline = self.column < periods
         self.has_covariates = not self.is_baseline.all()
@@ -78,6 +86,9 @@ class Parameters:
         self.to_user = np.eye(self.size)
         for linked in {joined(term.moves[0], (tie.moves for tie in ties)) for term in self.terms}:
             self._lay_out(linked, {move: blocks[used[move]] for move in linked if move in used})
+        if self.sd is not None:
+            self.slot = np.vstack([self.slot, np.where(self.frail, self.sd, -1)])
+            self.ties = np.vstack([self.ties, np.outer(self.frail, np.eye(self.size)[self.sd])])
         self._touches: Array = np.abs(self.by_move()).sum(axis=0) > 0
 
     def _lay_out(self, linked: tuple[int, ...], blocks: Mapping[int, Block]) -> None:
@@ -151,8 +162,11 @@ class Parameters:
         return by_coefficient.reshape(*by_coefficient.shape[:-2], len(self.ties)) @ self.ties
 
     def log_rates(self, thetas: Array, columns: Array) -> Array:
-        """(T, n, periods, M), for T vectors of parameters and n rows of the blocks' columns."""
-        coefficients = self.coefficients(thetas)
+        """(T, n, periods, M), for T vectors of parameters and n rows of the blocks' columns.
+
+        Without a column for the frailty, they are the median person's.
+        """
+        coefficients = self.coefficients(thetas)[:, : self.periods + columns.shape[-1]]
         baselines, effects = coefficients[:, : self.periods], coefficients[:, self.periods :]
         return (baselines + self.offset)[:, None] + (columns @ effects)[:, :, None]
 

@@ -8,6 +8,7 @@ from ..hazards.parameters import Term
 from ..notes import Note, caution
 from ..preparation.design import Design, Group
 from ..search.boundaries import Maximum
+from .prior import led_by_prior
 
 
 def parameter_names(design: Design) -> list[str]:
@@ -38,15 +39,22 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
         if is_closed and (design.by or design.parameters.periods > 1) and not never.any()
         else caution
     )
+    can_help = not (design.specification.prior or design.recording.measures or is_closed)
+    offer = ' prior="weak" gives finite estimates and limits.' if can_help else ""
     if zero:
         reason = "no such move was seen" if is_closed else "the likelihood is highest there"
         notes.append(
-            say(within(group, f"the estimate of {zero} is 0, with an upper limit only: {reason}."))
+            say(
+                within(
+                    group,
+                    f"the estimate of {zero} is 0, with an upper limit only: {reason}.{offer}",
+                )
+            )
         )
     if edge:
         text = (
             f"the data bound {edge} on one side only. That estimate runs off to 0 or infinity: "
-            "read its limit."
+            f"read its limit.{offer}"
         )
         is_by_piece = all("elapsed[" in name or "from entry" in name for name in edge.split(", "))
         text = (
@@ -62,7 +70,9 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
             else "no time at risk, collinear columns, or too rich a model"
         )
         text = f"the data do not determine {flat} ({reason}). Answers that depend on that are NaN."
-        notes.append(say(within(group, text)))
+        notes.append(
+            say(within(group, text + offer * bool(group.likelihood.free.sum() > maximum.size)))
+        )
     if lower:
         gap = 2 * (maximum.loglik - max(lower)) * design.sampling.evidence
         text = (
@@ -71,13 +81,18 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
         )
         notes.append(caution(within(group, text)))
     if not maximum.converged:
-        notes.append(
-            caution(
-                within(
-                    group, "the fit did not converge. Do not use its numbers: try a simpler model."
-                )
-            )
+        text = "the fit did not converge. Do not use its numbers: try a simpler model."
+        notes.append(caution(within(group, text + offer)))
+    if design.specification.prior and (led := _named(design, led_by_prior(group, maximum))):
+        notes.append(caution(within(group, f"the prior says more than the data about {led}.")))
+    sd = design.parameters.sd
+    if sd is not None and not maximum.theta[sd]:
+        moves = design.parameters.terms[sd].name.rpartition(":")[0]
+        text = (
+            f"people do not differ in {moves} beyond chance: the frailty's sd is 0, so this is the "
+            "plain fit. frailty() has the upper limit."
         )
+        notes.append(Note(within(group, text)))
     return notes
 
 

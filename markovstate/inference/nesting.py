@@ -103,7 +103,10 @@ def columns_of(design: Design, pieces: Spells) -> Array:
     breaks, rows = design.structure.breaks, pieces.row
     period = np.searchsorted(breaks, pieces.start, side="right")
     frame = frame_of(design.records, list(design.covariates.variables), rows)
-    return np.hstack([np.eye(len(breaks) + 1)[period], replayed(design.covariates.blocks, frame)])
+    columns = [np.eye(len(breaks) + 1)[period], replayed(design.covariates.blocks, frame)]
+    if design.has_frailty:  # any numbers do that no covariate can make
+        columns.append(np.random.default_rng(0).normal(size=(len(rows), 1)))
+    return np.hstack(columns)
 
 
 def _could_be_in(design: Design, size: int) -> Array:

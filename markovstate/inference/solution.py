@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..hazards.parameters import ZERO
+from ..likelihoods.penalised import Penalised
 from ..likelihoods.threads import quiet_blas
 from ..notes import Note
 from ..preparation.design import Design, Group
@@ -17,7 +18,10 @@ from ..search.smoothness import smoothed
 from ..search.starts import find_maximum
 from .findings import few_clusters, findings
 from .limits import Uncertainty
+from .prior import STATEMENT, with_prior
 from .spread import FEWEST_UNITS, spread_of
+
+FIRST_SD = 0.7  # of a frailty. At 0 its slope is 0, so no search could leave there.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,21 +100,39 @@ def log_tallies(tallies: Array, weights: Array) -> Array:
 
 def solve(design: Design) -> tuple[Design, tuple[Solution, ...], list[Note]]:
     """Fit every group. The design comes back with its curves' penalties in its likelihoods."""
-    solutions, notes = [], []
+    solutions, notes = [], [Note(STATEMENT)] if design.specification.prior else []
     with progress("Fitting") as advance, quiet_blas():
-        design = replace(
-            design, groups=tuple(_penalised(design, g, advance) for g in design.groups)
-        )
-        for group in design.groups:
-            maximum, lower = find_maximum(
-                group.likelihood, group.guess, design.specification.starts, advance
-            )
+        found = [_maximised(design, group, advance) for group in design.groups]
+        design = replace(design, groups=tuple(group for group, _, _ in found))
+        for group, maximum, lower in found:
             solution = _model_based(design, group, maximum)
             notes += findings(design, group, maximum, lower)
             if design.sampling.cluster is not None:
                 solution = clustered(design, group, solution, notes)
             solutions.append(solution)
     return design, tuple(solutions), notes
+
+
+def _maximised(
+    design: Design, group: Group, advance: Callable[[int], None]
+) -> tuple[Group, Maximum, list[float]]:
+    def searched(own: Group) -> tuple[Group, Maximum, list[float]]:
+        own = _penalised(design, own, advance)
+        return own, *find_maximum(own.likelihood, own.guess, design.specification.starts, advance)
+
+    group = with_prior(design, group) if design.specification.prior else group
+    if design.parameters.sd is None:
+        return searched(group)
+    is_sd = np.arange(len(group.guess)) == design.parameters.sd
+    found = searched(replace(group, guess=np.where(is_sd, FIRST_SD, group.guess)))
+    theta, likelihood = found[1].theta, found[0].likelihood
+    if likelihood.at(np.where(is_sd, 0, theta)).loglik > found[1].loglik - 1e-6:
+        alike = Penalised(group.likelihood, np.where(is_sd, np.inf, 0))
+        return searched(replace(group, likelihood=alike))
+    if theta[is_sd] < 0:
+        start = np.where(is_sd, -theta, np.where(theta > ZERO / 2, theta, group.guess))
+        return found[0], *find_maximum(likelihood, start, 1, advance)
+    return found
 
 
 def _penalised(design: Design, group: Group, advance: Callable[[int], None]) -> Group:
@@ -123,30 +145,28 @@ def _penalised(design: Design, group: Group, advance: Callable[[int], None]) -> 
 
 
 def _model_based(design: Design, group: Group, maximum: Maximum) -> Solution:
-    logs, precision = (
-        log_tallies(group.tallies, group.likelihood.weights),
-        group.likelihood.precision,
-    )
+    likelihood = group.likelihood
+    logs = log_tallies(group.tallies, likelihood.weights)
     (rows, columns), seen = maximum.root.shape, (logs > ZERO) & design.tallies.is_count
     root = np.zeros((rows + len(logs), columns + seen.sum()))
     root[:rows, :columns] = maximum.root
     root[rows:, columns:] = np.eye(len(logs))[:, seen] * np.exp(-logs[seen] / 2)
-    # Each direction is shrunk by the penalty's share of its information.
-    shrunk = (
-        np.linalg.eigvalsh(maximum.root.T * precision @ maximum.root)
-        if precision.any()
-        else np.zeros(0)
-    )
-    loglik, size = maximum.loglik + precision @ maximum.theta**2 / 2, maximum.size
+    loglik, size = maximum.loglik + likelihood.penalty(maximum.theta), maximum.size
+    if design.parameters.sd is not None:  # it was estimated, even where that gave 0
+        size += int(likelihood.held[design.parameters.sd])
     for counts in (np.exp(logs[block]) for block in design.tallies.timers):
         if len(seen_counts := counts[counts > 0]):
             loglik, size = (
                 loglik + seen_counts @ np.log(seen_counts / counts.sum()),
                 size + len(counts) - 1,
             )
-    sizes = (
-        (size - float(shrunk.sum()), size - float(shrunk @ shrunk)) if len(shrunk) else (size, size)
-    )
+    sizes: tuple[float, float] = size, size
+    if (
+        likelihood.precision.any()
+    ):  # each direction shrinks by the penalty's share of its information
+        whole = float(likelihood.precision @ (maximum.root**2).sum(axis=1))
+        smoothed = maximum.root.T * (likelihood.precision - likelihood.prior) @ maximum.root
+        sizes = size - whole, size - float((smoothed**2).sum()) if smoothed.any() else size
     root /= math.sqrt(design.sampling.evidence)
     return Solution(maximum, np.append(maximum.theta, logs), root, float(loglik), *sizes)
 

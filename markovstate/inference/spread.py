@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, distinct, sum_by
+from ..likelihoods.objective import Objective
 from ..preparation.design import Design, Group
 from ..search.boundaries import Maximum
 
@@ -58,7 +59,7 @@ def spread_of(design: Design, group: Group, maximum: Maximum) -> Spread:
         influence.append(factor * block.scores @ block.root.T)
         prior = np.empty((len(block.root), 0))
         if block is blocks[0] and group.likelihood.precision.any():
-            block, prior = _unpenalised(block, group.likelihood.precision)
+            block, prior = _unpenalised(block, group.likelihood)
         scores = factor * block.scores * np.sqrt(sampling.evidence / copies)[:, None]
         directions = np.empty((scores.shape[1], 0))
         if not is_given:
@@ -72,21 +73,24 @@ def spread_of(design: Design, group: Group, maximum: Maximum) -> Spread:
     return Spread(owner[example], np.hstack(influence), block_diag(*thin), block_diag(*floor))
 
 
-def _unpenalised(block: _Whitened, precision: Array) -> tuple[_Whitened, Array]:
-    """The directions that no penalty holds, and a root of the variance that it stands for."""
+def _unpenalised(block: _Whitened, likelihood: Objective) -> tuple[_Whitened, Array]:
+    """The directions that no curve's penalty holds, and a root of all penalties' variance."""
     from scipy.linalg import null_space
 
-    pull = (np.sqrt(precision)[:, None] * block.root)[precision > 0]
-    axes = null_space(pull, 1e-9)
+    pull, is_smooth = (
+        np.sqrt(likelihood.precision)[:, None] * block.root,
+        likelihood.precision > likelihood.prior,
+    )
+    axes = null_space(pull[is_smooth], 1e-9) if is_smooth.any() else np.eye(pull.shape[1])
     own = axes.T @ block.axes
     kept = _Whitened(
         block.root @ axes,
         block.scores @ axes,
         axes.T @ block.expected @ axes,
         lambda way: block.bearing(axes @ way) @ axes,
-        own[:, (precision == 0)[np.abs(block.root).sum(axis=1) > 0]],
+        own[:, ~is_smooth[np.abs(block.root).sum(axis=1) > 0]],
     )
-    return kept, block.root @ pull.T
+    return kept, block.root @ pull[likelihood.precision > 0].T
 
 
 def _of_maximum(group: Group, maximum: Maximum, unit: Array, squares: Array) -> _Whitened:

@@ -40,8 +40,18 @@ class Stays(NamedTuple):
 class _AtRisk(NamedTuple):
     """The operator from the grid to each profile's weighted total, and its transpose."""
 
-    by_profile: "csr_array"
-    by_node: "csc_array"
+    by_profile: "csr_array | _Product"
+    by_node: "csc_array | _Product"
+
+
+class _Product(NamedTuple):
+    """Two matrices left unmultiplied, which is quicker where they are used once."""
+
+    left: "csr_array | csc_array"
+    right: "csr_array | csc_array"
+
+    def __matmul__(self, other: Array) -> Array:
+        return self.left @ (self.right @ other)
 
 
 class _Sheet:
@@ -74,6 +84,13 @@ class _Sheet:
         summed = csr_array((weights[self.stays.person], places)) @ self.lexis.operator
         return _AtRisk(summed, summed.T)
 
+    def briefly_at_risk(self, weights: Array) -> _AtRisk:
+        from scipy.sparse import csr_array
+
+        places = self.profile, np.arange(len(self.profile) + 1)
+        own, operator = csr_array((weights[self.stays.person], *places)), self.lexis.operator
+        return _AtRisk(_Product(own.T, operator), _Product(operator.T, own))
+
 
 def _for_powers(ages: Array) -> Array:
     """Edges between which any power of the age is nearly a cubic, down to almost 0."""
@@ -102,7 +119,7 @@ class _Term:
             sheet.lexis,
             sheet.stays,
         )
-        self._curves = [curve for curve in curves.each if move in curve.moves]
+        self.move, self._curves = move, [curve for curve in curves.each if move in curve.moves]
         ties = parameters.by_move()[:, move]
         linear = np.flatnonzero(ties.any(axis=0))
         places = [
@@ -171,7 +188,7 @@ class _Term:
         )
         weighted = clock * node.reshape(-1, 1)
         profile_age = crossed.sum(axis=0).T @ age
-        profile_clock = crossed.reshape(len(clock), -1).T @ clock
+        profile_clock = crossed.reshape(len(clock), profile.shape[1]).T @ clock
         age_clock = age.T @ weighted.reshape(*node.shape, clock.shape[1]).sum(axis=0)
         return np.block(
             [
@@ -181,7 +198,14 @@ class _Term:
             ]
         )
 
-    def scores(self, values: _Values, unit: Array, weights: Array, units: int) -> Array:
+    def exposures(self, values: _Values, people: int) -> Array:
+        """Each person's cumulative hazard."""
+        sheet = self.sheet
+        by_stay = (sheet.lexis.operator @ sheet.lexis.extended(values.curve))[:, 0]
+        return np.bincount(sheet.stays.person, by_stay * values.rate[sheet.profile], people)
+
+    def expected_by(self, values: _Values, unit: Array, weights: Array, units: int) -> Array:
+        """`expected`, for each unit."""
         sheet, curve = self.sheet, values.curve
         unit, weights = unit[sheet.stays.person], weights[sheet.stays.person]
         rate, shape = weights * values.rate[sheet.profile], curve.shape[:2]
@@ -192,11 +216,13 @@ class _Term:
         parts = [sum_by(unit, integrals(np.ones(1)) * self.by_profile[sheet.profile], units)]
         for columns in (self.by_age, self.by_clock.reshape(*shape, self.by_clock.shape[1])):
             parts += [sum_by(unit, integrals(columns), units)] if columns.size else []
-        seen = [
-            sum_by(unit[self.moved], table[number] * weights[self.moved, None], units)
-            for table, number in self.at_moves
-        ]
-        return np.hstack(seen) - np.hstack(parts)
+        return np.hstack(parts)
+
+    def seen_by(self, unit: Array, weights: Array, units: int) -> Array:
+        """The sum of the columns over each unit's moves."""
+        person = self.sheet.stays.person[self.moved]
+        weight = weights[person, None]
+        return np.hstack([sum_by(unit[person], t[n] * weight, units) for t, n in self.at_moves])
 
 
 class CurvedPoint(NamedTuple):
@@ -299,8 +325,42 @@ class CurvedLikelihood(ObjectiveOf[CurvedPoint]):
     def scores(self, point: CurvedPoint, unit: Array, weights: Array) -> Array:
         scores = np.zeros((int(unit.max()) + 1, self.size))
         for term, values in zip(self.terms, point.values, strict=True):
-            scores[:, term.index] += term.scores(values, unit, weights, len(scores))
+            given = unit, weights, len(scores)
+            scores[:, term.index] += term.seen_by(*given) - term.expected_by(values, *given)
         return scores
+
+    def events(self, moves: Array) -> Array:
+        """How often each person made the `moves`, which is a mask."""
+        people = [t.sheet.stays.person[t.moved] for t in self.terms if moves[t.move]]
+        return np.bincount(np.concatenate([[], *people]).astype(np.intp), None, len(self.weights))
+
+    def exposures(self, theta: Array, moves: Array) -> Array:
+        """Each person's cumulative hazard of the `moves`."""
+        found = np.zeros(len(self.weights))
+        for term, at_risk in zip(self.terms, self._at_risk, strict=True):
+            if moves[term.move]:
+                found += term.exposures(term.values(theta, at_risk), len(found))
+        return np.abs(found)
+
+    def exposure_slopes(self, point: CurvedPoint, moves: Array) -> Array:
+        """(people, parameters): the gradients of `exposures`."""
+        people = np.arange(len(self.weights))
+        found = np.zeros((len(people), self.size))
+        for term, values in zip(self.terms, point.values, strict=True):
+            if moves[term.move]:
+                found[:, term.index] += term.expected_by(values, people, 1 + 0 * people, len(found))
+        return found
+
+    def scaled(self, moves: Array, factors: Array) -> Self:
+        """With each person's time at risk of the `moves` multiplied, in all but `scores`."""
+        other, weights = copy.copy(self), self.weights * factors
+        sheets = {term.sheet for term in self.terms if moves[term.move]}
+        scaled = {sheet: sheet.briefly_at_risk(weights) for sheet in sheets}
+        other._at_risk = [
+            scaled[term.sheet] if moves[term.move] else own
+            for term, own in zip(self.terms, self._at_risk, strict=True)
+        ]
+        return other
 
     def effects(self, directions: Array) -> Array:
         return directions @ self._sample.T

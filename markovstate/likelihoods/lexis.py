@@ -70,7 +70,9 @@ class Lexis:
 
     def folded(self, extended: Array) -> Array:
         """The transpose of `extended`: the time at risk at each node, as (starts, ages, k)."""
-        extended = extended.reshape(len(self.starts), -1, extended.shape[1])
+        extended = extended.reshape(
+            len(self.starts), len(self.ages) + len(self.weights), extended.shape[1]
+        )
         own, totals = np.split(extended, [len(self.ages)], axis=1)
         later = np.zeros(totals.shape)
         np.cumsum(

@@ -52,6 +52,19 @@ class ObjectiveOf(ABC, Generic[P]):
         """Of the normal penalty on each parameter, which is part of the objective."""
         return np.zeros(self.size)
 
+    @property
+    def prior(self) -> Array:
+        """The part of `precision` that is a weak prior, and smooths no curve."""
+        return np.zeros(self.size)
+
+    @property
+    def bare(self) -> "Objective":
+        """This likelihood with no penalty."""
+        return self
+
+    def penalty(self, theta: Array) -> float:
+        return 0.0
+
     @abstractmethod
     def at(self, theta: Array) -> P: ...
 

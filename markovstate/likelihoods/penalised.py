@@ -16,10 +16,10 @@ class PenalisedPoint(NamedTuple):
 
 
 class Penalised(ObjectiveOf[PenalisedPoint]):
-    """A parameter of infinite precision is held at its start."""
+    """A parameter of infinite precision is held at its start. Only a prior has a `centre`."""
 
-    def __init__(self, plain: Objective, precision: Array):
-        self.plain, self._given = plain, precision
+    def __init__(self, plain: Objective, precision: Array, centre: Array | None = None):
+        self.plain, self._given, self._centre = plain, precision, centre
         self._precision = np.where(np.isinf(precision), 0, precision)
         self.parameters, self.recording, self.size = plain.parameters, plain.recording, plain.size
         self.recorded = plain.recorded
@@ -31,11 +31,26 @@ class Penalised(ObjectiveOf[PenalisedPoint]):
 
     @property
     def precision(self) -> Array:
-        return self._precision
+        return self.plain.precision + self._precision
+
+    @property
+    def prior(self) -> Array:
+        return self.plain.prior if self._centre is None else self._precision
+
+    @property
+    def bare(self) -> Objective:
+        return self.plain.bare
+
+    def penalty(self, theta: Array) -> float:
+        return self.plain.penalty(theta) + float(self._precision @ self._away(theta) ** 2) / 2
+
+    def _away(self, theta: Array) -> Array:
+        return theta if self._centre is None else theta - self._centre
 
     def at(self, theta: Array) -> PenalisedPoint:
-        point, pull = self.plain.at(theta), self._precision * theta
-        return PenalisedPoint(theta, point.loglik - pull @ theta / 2, point.gradient - pull, point)
+        point, away = self.plain.at(theta), self._away(theta)
+        pull = self._precision * away
+        return PenalisedPoint(theta, point.loglik - pull @ away / 2, point.gradient - pull, point)
 
     def information(self, point: PenalisedPoint) -> Array:
         return self.plain.information(point.plain) + np.diag(self._precision)
@@ -47,7 +62,7 @@ class Penalised(ObjectiveOf[PenalisedPoint]):
         return self.plain.scores(point.plain, unit, weights)
 
     def weighted(self, weights: Array) -> Self:
-        return type(self)(self.plain.weighted(weights), self._given)
+        return type(self)(self.plain.weighted(weights), self._given, self._centre)
 
     def effects(self, directions: Array) -> Array:
         return self.plain.effects(directions)

@@ -1,6 +1,7 @@
 """`Design`: a specification laid out over some data, checked, with a likelihood for each group."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..likelihoods.objective import Objective
 from ..likelihoods.recording import Recording
 from ..likelihoods.spells import Spells
 from ..notes import Note
-from . import moves, selection
+from . import frailty, moves, selection
 from .assembly import Assembler
 from .covariates import Covariates, learn_covariates, refuse_outcomes
 from .curve_assembly import CurveAssembler
@@ -83,6 +84,10 @@ class Design:
         return self.groups[0].curves is not None
 
     @property
+    def has_frailty(self) -> bool:
+        return self.parameters.sd is not None
+
+    @property
     def has_trend(self) -> bool:
         return bool((curves := self.groups[0].curves) and curves.trends)
 
@@ -136,7 +141,8 @@ def prepare(data: Histories, asked: Specification) -> Design:
     covariates, columns = learn_covariates(records, texts, variables, spells.row, notes)
     used = {move: texts.index(formula) for move, formula in formulas.items()}
     ties = ties_of(equal, structure, {m: covariates.blocks[b] for m, b in used.items()}, notes)
-    parameters = Parameters(structure, covariates.blocks, used, ties, held)
+    frail = frailty.frail_moves(records, structure, asked, held)
+    parameters = Parameters(structure, covariates.blocks, used, ties, held, frail)
     assembler = Assembler(records, structure, parameters, recording)
     courses = courses_of(records, structure, asked, held, equal, ties)
     curver = (
@@ -146,6 +152,9 @@ def prepare(data: Histories, asked: Specification) -> Design:
     assembled = partial(_group, assembler, curver, tallies, asked)
     labels, group = selection.groups_of(records, by, spells.row)
     refuse_changing_groups(records, recording, spells, group, by)
+    if frail:
+        frailty.refuse_shared_people(records, spells, group, by)
+        assembled = partial(_frail_group, assembler, assembled)
     groups = tuple(
         assembled(name, spells.take(rows), columns[rows], weight / scale)
         for name, rows in zip(_names(labels), selection.members(group, len(labels)), strict=True)
@@ -214,6 +223,21 @@ def _group(
     likelihood, people = assembler.likelihood(spells, columns, weights, risk)
     counts = tallies.by_person(records, spells, None)[people]
     return Group(name, spells, likelihood, people, guess, pairs, time, counts)
+
+
+def _frail_group(
+    assembler: Assembler,
+    assembled: Callable[..., Group],
+    name: str,
+    spells: Spells,
+    columns: Array,
+    weights: Array,
+) -> Group:
+    columns = np.column_stack([columns, np.ones(len(columns))])
+    group = assembled(name, spells, columns, weights)
+    likelihood = frailty.with_frailty(group.likelihood, assembler, spells, columns)
+    remarks = group.remarks + frailty.too_few_stays(assembler, spells)
+    return replace(group, likelihood=likelihood, remarks=remarks)
 
 
 def _names(labels: pd.DataFrame) -> list[str]:

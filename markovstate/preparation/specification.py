@@ -44,6 +44,8 @@ class Specification:
     estimator: str = "mle"
     stays: Stays | None = None
     trend: Trend | None = None
+    frailty: Names | None = None
+    prior: str | None = None
     hidden: Hidden | None = None
     starts: int = 1
     one_group: bool = False  # keep to the rows that `by` can use, but fit them together
@@ -52,6 +54,10 @@ class Specification:
         for name, value in vars(self).items():
             vars(self)[name] = _own_copy(value)
         one_of("estimator", self.estimator, ("mle", "mean_sojourn"))
+        if self.prior is not None:
+            one_of("prior", self.prior, ("weak",))
+            if self.estimator != "mle":
+                raise ModelError('prior= needs estimator="mle": a mean stay has no likelihood.')
         if self.hidden and self.transitions is None:
             raise ModelError(
                 "Imperfect tests need transitions=: a pair that was seen may be a misreading."

@@ -10,6 +10,7 @@ from ..hazards.effect import Effect, effect_of
 from ..hazards.hazard import Hazards
 from .generators import with_diagonal
 from .markov import Markov
+from .mixed import Mixed, survivors
 from .pooled import Pooled, Pooling
 from .process import Process
 from .renewal import Renewal
@@ -33,6 +34,16 @@ class Subjects(NamedTuple):
     ) -> Process:
         hazards, effect = self.hazards, self.effect(control)
         starts = self.since if since is None else since
+        if hazards.frailty:
+            starts, deviates = (
+                np.broadcast_to(starts, hazards.rates.shape[1]),
+                hazards.frailty.nodes()[0],
+            )
+            own = starts.repeat(len(deviates)) if np.ptp(starts) else starts[0]
+            each = self._replace(hazards=hazards.at_deviates(deviates), since=own)
+            whole = self.pooling.whole if self.pooling else np.arange(len(hazards.structure.states))
+            weights = survivors(hazards, starts, elapsed, whole)
+            return Mixed(each.process(control, None, elapsed), weights)
         if hazards.curves is None:
             return Markov(with_diagonal(hazards.matrices(effect)), hazards.structure.breaks, starts)
         starts = np.broadcast_to(starts, hazards.rates.shape[1])

@@ -21,7 +21,7 @@ from ..processes.subjects import Subjects
 from ..processes.thinning import ThinnedJumps
 from .asking import Questions
 from .question import Asked, Question, natural
-from .remarks import beyond_the_data, numerical
+from .remarks import beyond_the_data, numerical, whose_frailty
 
 
 class Model(Questions):
@@ -74,6 +74,11 @@ class Model(Questions):
     @property
     def generator(self) -> pd.DataFrame:
         """The matrix Q, from rows to columns. With `breaks`, one block of rows for each period."""
+        if self._hazards.frailty:
+            raise ModelError(
+                "People differ by a frailty, so no one matrix holds their rates. intensities() has "
+                "the median person's."
+            )
         if self._hazards.curves:
             raise ModelError(
                 "These rates change with time, so no one matrix holds them. Use intensities(), "
@@ -138,8 +143,7 @@ class Model(Questions):
         from_state = self.states[0] if from_state is None else from_state
         chances = state_chances(from_state, self.states, "from_state")
         first = random.choice(len(self.states), size=n, p=chances)
-        jumps = self._jumps(control, start, start + end.max())
-        paths = simulation.paths(jumps, first, np.full(n, start), start + end, random)
+        paths = self._paths(control, first, start, start + end, random)
         names = np.array([*self.states, None], dtype=object)
         if looks is not None:
             timed = [state_index(state, self.states) for state in as_list(exact)]
@@ -150,11 +154,28 @@ class Model(Questions):
         table = pd.DataFrame(stays).assign(duration=paths.stop - paths.start)
         return table[~paths.absorbed].reset_index(drop=True)
 
-    def _jumps(self, control: Controls, start: float, end: float) -> simulation.Jumps:
-        hazards, effect = self._hazards, Subjects(self._hazards).effect(control)
-        if hazards.curves:
-            return ThinnedJumps(hazards, effect, start, end)
-        return simulation.MarkovJumps(hazards.matrices(effect)[0, 0], self._structure.breaks)
+    def _paths(
+        self, control: Controls, first: Array, start: float, end: Array, random: np.random.Generator
+    ) -> simulation.Paths:
+        """Frailties are drawn from a fine grid, so that those who share one move together."""
+        effect, frailty = Subjects(self._hazards).effect(control), self._hazards.frailty
+        deviate, found = np.zeros(len(first)), []
+        if frailty:
+            deviates, weights = frailty.nodes(density=2.5)
+            deviate = random.choice(deviates, len(first), p=weights)
+        for value in np.unique(deviate):
+            own = np.flatnonzero(deviate == value)
+            hazards = self._hazards.at_deviates(value[None]) if frailty else self._hazards
+            jumps: simulation.Jumps = (
+                ThinnedJumps(hazards, effect, start, end.max())
+                if hazards.curves
+                else simulation.MarkovJumps(hazards.matrices(effect)[0, 0], self._structure.breaks)
+            )
+            paths = simulation.paths(jumps, first[own], np.full(len(own), start), end[own], random)
+            found.append(paths._replace(person=own[paths.person]))
+        columns = [np.concatenate(each) for each in zip(*found, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return simulation.Paths(*(column[order] for column in columns))
 
     def _moves_under(self, control: Controls) -> Array:
         return Subjects(self._hazards).effect(control).allowed(len(self.states))
@@ -177,14 +198,15 @@ class Model(Questions):
             numerical(subjects.errors or []),
         ]
         notes += beyond_the_data(question, structure, self._hazards.curves, starts, sources)
+        notes += [whose_frailty(question)] if self._hazards.frailty else []
         if self._has_trend and question.since is None:
             notes.append(f"This starts at {structure.moment(0)}. Choose a time with since=.")
         return answer(question.keys.assign(estimate=estimate), notes)
 
     def __repr__(self) -> str:
-        if self._hazards.curves:
-            moves = listing(map(move_name, self._structure.moves))
-            return f"Model({moves}; rates that change with time)"
+        if self._hazards.curves or self._hazards.frailty:
+            how = "change with time" if self._hazards.curves else "differ between people"
+            return f"Model({listing(map(move_name, self._structure.moves))}; rates that {how})"
         rates = {
             move_name(move): [float(f"{rate:.6g}") for rate in column]
             for move, column in zip(self._structure.moves, self._hazards.rates[0, 0].T, strict=True)

@@ -79,3 +79,13 @@ def numerical(errors: list[float]) -> str:
         f"The numerical error may be as large as {max(errors):.1g}, since the rates change on a "
         "scale far shorter than the times asked about."
     )
+
+
+def whose_frailty(question: Question) -> str:
+    if not question.horizon and "time" not in question.keys:
+        return "These are the rates of the median person, whose frailty is 1."
+    among = "" if question.elapsed is None else " from those whose stay has lasted so long"
+    return (
+        f"This is for a person drawn at random{among}. Those with many past moves are frailer, and "
+        "so is the average stay: forecast() has each person's own risk."
+    )
