@@ -1,9 +1,13 @@
-"""Bias, and coverage of the 95% limits, on simulated data. Usage: python limits.py [REPEATS]
+"""Bias, and coverage of the 95% limits, on simulated data.
+
+Usage: python limits.py [REPEATS] [NAME ...] [--sizes 1 10] [--jobs N]
 
 Where the model holds, the truth is the model's. A register's 14-day rule and people who differ
-in risk both break it, and there the truth is the estimate from a sample 300 times the size.
+in risk both break it, and there the truth is the estimate from a sample 300 times the size. The
+risks under curves are simulated without the package, and their truth is in closed form.
 """
 
+import argparse
 import sys
 import warnings
 
@@ -11,6 +15,7 @@ import numpy as np
 import pandas as pd
 from common import show
 from joblib import Parallel, delayed
+from scipy.stats import lognorm
 
 import markovstate as ms
 
@@ -18,6 +23,7 @@ RATES = {"U->C": 0.0166, "U->A": 0.0055, "C->U": 0.012, "C->A": 0.0053}
 INFECTION = {"U->C": 0.004, "C->U": 0.008}
 RATIO, NETS = 1.5, ms.controls.prevention(0.7, recovery=False)
 KINDS = ["Intensities", "Hazard ratio", "P(t)", "Control effect"]
+FIRST_DAY, START = pd.Timestamp("2020-01-01"), 320.0  # the 90 days from START hold a season's peak
 
 
 def at_own_pace(rates, people, random, differ, times=None, until=None):
@@ -124,16 +130,16 @@ def cell(values, true):
     )
 
 
-def main(repeats):
+def constant_rates(designs, repeats, sizes, jobs):
     rows = []
     for differ in (False, True):
-        for design in (sojourns, register, panel, misread):
+        for design in designs:
             true, clusters = (
                 truth(design, differ),
                 [None, "id"] if differ or design is register else [None],
             )
-            for size in (1, 10):
-                runs = Parallel(-1)(
+            for size in sizes:
+                runs = Parallel(jobs)(
                     delayed(estimates)(design, size, differ, clusters, seed)
                     for seed in range(repeats)
                 )
@@ -155,5 +161,96 @@ def main(repeats):
     show(rows)
 
 
+def wave(age, began):
+    """Cumulative hazards, by the days since a stay began, and the day on which it did."""
+    return age / 400 + 0.6 * lognorm.cdf(age, 0.4, scale=35)
+
+
+def season(age, began):
+    turn = 2 * np.pi / 365.25
+    return (age + 0.7 * (np.sin(turn * (began + age)) - np.sin(turn * began)) / turn) / 200
+
+
+def weibull(age, began):
+    return (age / 200) ** 0.6
+
+
+CURVES = {
+    wave: {"stays": "smooth"},
+    season: {"trend": "season"},
+    weibull: {"stays": "weibull"},
+}
+
+
+def episodes(accrued, people, random):
+    """Everyone starts in A, within a year, and is followed to day 730. C lasts about a week."""
+    rows, person, now = [], np.arange(people), random.uniform(0, 365, people)
+    while len(person):
+        due, low, high = random.exponential(size=len(now)), 0 * now, 730 - now
+        is_ill = accrued(high, now) > due
+        for _ in range(40):
+            middle = (low + high) / 2
+            is_past = accrued(middle, now) > due
+            low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
+        ill = now + np.maximum(high, 1e-6)
+        well = np.minimum(ill + random.exponential(7, len(now)), 730)
+        waits = {"from_state": "A", "to_state": np.where(is_ill, "C", None)}
+        cures = {"from_state": "C", "to_state": np.where(well < 730, "A", None)}
+        rows.append(pd.DataFrame(waits | {"id": person, "start": now, "stop": ill}))
+        rows.append(pd.DataFrame(cures | {"id": person, "start": ill, "stop": well})[is_ill])
+        person, now = person[is_ill & (well < 730)], well[is_ill & (well < 730)]
+    table = pd.concat(rows, ignore_index=True)
+    dates = {name: FIRST_DAY + pd.to_timedelta(table[name], "D") for name in ("start", "stop")}
+    return ms.read_sojourns(table.assign(**dates))
+
+
+def risk(accrued, size, seed):
+    """(estimate, lower, upper) of the 90-day risk from START, with plain and clustered limits."""
+    data = episodes(accrued, 150 * size, np.random.default_rng([seed, size]))
+    options = {name: {"A->C": kind} for name, kind in CURVES[accrued].items()}
+    since, found = FIRST_DAY + pd.Timedelta(days=START), []
+    for cluster in (None, "id"):
+        table = ms.fit(data, cluster=cluster, **options).first_passage(90, "A", since=since)
+        found.append(table.query("to_state == 'C'")[["estimate", "lower", "upper"]].to_numpy())
+    return found
+
+
+def curves(designs, repeats, sizes, jobs):
+    rows = []
+    for accrued in designs:
+        true = 1 - np.exp(-accrued(90.0, START))
+        for size in sizes:
+            runs = np.array(Parallel(jobs)(delayed(risk)(accrued, size, s) for s in range(repeats)))
+            covered = ((runs[..., 1] <= true) & (true <= runs[..., 2])).mean(axis=(0, 2))
+            rows.append(
+                {
+                    "Hazard": accrued.__name__,
+                    "People": f"{150 * size:,}",
+                    "90-day risk": f"{true:.3f}",
+                    "Median estimate": f"{np.median(runs[:, 0, 0, 0]):.3f}",
+                    "Plain limits cover": f"{covered[0]:.1%}",
+                    "Clustered": f"{covered[1]:.1%}",
+                }
+            )
+            print(*rows[-1].values(), file=sys.stderr, flush=True)
+    show(rows)
+
+
+def main():
+    tables = {constant_rates: [sojourns, register, panel, misread], curves: list(CURVES)}
+    names = [design.__name__ for designs in tables.values() for design in designs]
+    parser = argparse.ArgumentParser(description="Coverage of the 95% limits.")
+    parser.add_argument("repeats", nargs="?", type=int, default=1000)
+    parser.add_argument("names", nargs="*", help=f"Some of {', '.join(names)}. By default all.")
+    parser.add_argument("--sizes", nargs="+", type=int, default=[1, 10])
+    parser.add_argument("--jobs", type=int, default=-1)
+    asked = parser.parse_args()
+    for name in set(asked.names) - set(names):
+        parser.error(f"{name} is not one of {', '.join(names)}")
+    for table, designs in tables.items():
+        if chosen := [design for design in designs if design.__name__ in (asked.names or names)]:
+            table(chosen, asked.repeats, asked.sizes, asked.jobs)
+
+
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    main()
