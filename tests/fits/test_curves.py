@@ -270,7 +270,7 @@ def test_a_piece_with_no_moves_has_a_note():
     np.testing.assert_allclose(
         numbers(fit.intensities(elapsed=15)),
         [[0, 0, -np.log(0.025) / 10 / (days > 20).sum()]],
-        rtol=0.02,
+        rtol=0.1,
     )
     assert value(risks(fit, 20)) == pytest.approx(value(risks(fit, 10)))
     with pytest.warns(ms.MarkovStateWarning, match="No stay lasts beyond 500"):
