@@ -6,6 +6,7 @@ import pandas as pd
 from ..arrays import Array, distinct
 from ..errors import quoted
 from ..histories import NO_STATE
+from ..labels import label
 from ..notes import Note
 from .sources.table import Table
 from .values.marks import are_marks, read_marks
@@ -20,6 +21,7 @@ def one_row_a_stay(
     """
     heading = table.roles.get("status") or _status_column(table)
     if heading is None:
+        _doubt_marks(table, keys, state, next_state, timed)
         return next_state
     rows = np.flatnonzero(table.kept)
     stay = _stays([key[rows] for key in keys], state[rows], next_state[rows], timed)
@@ -52,6 +54,38 @@ def _status_column(table: Table) -> str | None:
     ranks = [(table.options.vocabulary.rank("event", h), h) for h in table.suspects()]
     fitting = sorted(pair for pair in ranks if pair[0] is not None)
     return next((heading for _, heading in fitting if are_marks(table, heading)), None)
+
+
+def _doubt_marks(
+    table: Table, keys: list[Array], state: Array, next_state: Array, timed: bool
+) -> None:
+    """A status may have another heading, or other codes, or mark the censored stays."""
+    vocabulary, rows = table.options.vocabulary, np.flatnonzero(table.kept)
+    pairs = [h for h in table.suspects() if (table.columns[h].counts(rows) > 0).sum() == 2]
+    advice = "Name a column that is 1 where the move was made, and 0 where not, with status="
+    if pairs and "id" in table.roles:
+        stay = _stays([key[rows] for key in keys], state[rows], next_state[rows], timed)
+        is_repeated = np.bincount(stay[distinct(stay, next_state[rows])[1]]) > 1
+        for heading in pairs if is_repeated.sum() >= max(2, len(is_repeated) / 2) else ():
+            differs = np.zeros(len(state), dtype=bool)
+            kinds = np.bincount(stay[distinct(stay, table.columns[heading].codes[rows])[1]])
+            differs[rows] = ((kinds > 1) & is_repeated)[stay]
+            problem = "may be a status, as rows repeat one stay for each move at risk"
+            table.refuse(heading, differs, problem, f"{advice}.")
+    for heading in pairs:
+        column = table.columns[heading]
+        if vocabulary.speaks_of_censoring(heading) and are_marks(table, heading):
+            marked = read_marks(table, heading, strict=False)
+            # Some write 1 for a censored stay, and some 0.
+            is_idle = any(
+                (next_state[each & table.kept] == NO_STATE).all() for each in (marked, ~marked)
+            )
+        elif vocabulary.rank("event", heading) is not None:
+            is_idle = {label(value) for value in column.values} != {"1", "2"}
+        else:
+            continue
+        what = f"{quoted(heading)} is a covariate, and every move counts. {advice}"
+        table.note(what, (next_state != NO_STATE) & (not is_idle), loud=True)
 
 
 def _stays(keys: list[Array], state: Array, next_state: Array, timed: bool) -> Array:

@@ -107,6 +107,13 @@ def read_panel(
     if timed:
         watched |= yes_or_no(covariates.pop(table.roles["timed"]).iloc[rows], "timed")
     codes = _uncertain(uncertain)
+    for index, name in enumerate(labels):
+        if name not in codes and options.vocabulary.speaks_of_censoring(name):
+            what = (
+                f"{quoted(name)} is read as a state. If it means that the state is not known, list "
+                "those that it may be with uncertain="
+            )
+            table.notes += table.places.note(what, rows[states == index], loud=True)
     known = natural_order(
         [s for s in (*labels, *(s for v in codes.values() for s in v)) if s not in codes]
     )

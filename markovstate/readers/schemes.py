@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, following, latest, run_starts
 from ..histories import NO_STATE
 from ..labels import SPECIES
-from .values.results import CLEAR, MIX, UNKNOWN
+from .values.readings import CLEAR, MIX, UNKNOWN
 
 U, C, A = range(3)
 NO_VISIT = -1

@@ -9,19 +9,18 @@ from ..arrays import Array, latest, preceding, run_starts
 from ..errors import DataError, ModelError, quoted
 from ..histories import NO_STATE, Histories
 from ..keywords import checked_keywords
-from ..labels import SPECIES, as_list, label
-from ..notes import Note, caution
+from ..labels import SPECIES, label
+from ..notes import Note
 from .at_risk import one_row_a_stay
-from .sources.columns import Column, objects
-from .sources.error_cells import error_cells
+from .moves import read_moves
 from .sources.joining import ColumnsLacking, read_table
 from .sources.options import Options, Sources, States, Words
 from .sources.roles import Wanted
 from .sources.table import Table
-from .sources.vocabulary import Vocabulary, word_key
+from .sources.vocabulary import Vocabulary
 from .stays import Stays, records_from
 from .values import doubts
-from .values.categories import in_order, read_covariates, read_states, state_label
+from .values.categories import in_order, read_covariates
 from .values.dates import read_times
 from .values.ids import read_persons
 from .values.numbers import read_numbers
@@ -106,7 +105,7 @@ def read_sojourns(
     doubts.refuse_rivals(table, "id", "to_state", "duration", "start", "stop")
     person, ids = read_persons(table)
     begins, ends, dated = _times(table, person)
-    state, next_state, labels = _states(table, censored, initial)
+    state, next_state, labels = read_moves(table, censored, initial)
     has_starts = bool(table.roles.keys() & {"start", "stop"})
     keys = [ends] + [person] * ("id" in table.roles) + ([] if begins is None else [begins])
     timed = (
@@ -219,50 +218,6 @@ def _times(table: Table, person: Array) -> tuple[Array | None, Array, bool]:
         )
         table.notes.append(Note(text))
     return None if by_exit else begins, ends, dated
-
-
-def _states(
-    table: Table, censored: States | None, initial: str | int | None
-) -> tuple[Array, Array, tuple[str, ...]]:
-    if initial is None:
-        left = table.column("from_state")
-        table.set_aside("with no from_state", left.blank)
-    else:
-        left = Column(np.zeros(len(table.kept), dtype=np.intp), objects([initial]))
-    entered = _entered(table, {state_label(code).casefold() for code in as_list(censored)})
-    (state, next_state), labels = read_states(table, [left, entered])
-    if censored is None and "status" not in table.roles:
-        _doubt_codes(table, state, next_state, labels)
-    return state, next_state, labels
-
-
-def _entered(table: Table, codes: set[str]) -> Column:
-    """The column of states entered, blank where the stay is censored."""
-    heading, usual = table.roles["to_state"], table.options.vocabulary.censored
-    written = table.columns[heading]
-    known = [state_label(value).casefold() for value in written.values]
-    if codes and not codes & set(known):
-        table.notes.append(caution(f"No row of {quoted(heading)} holds what censored= names."))
-    is_coded = written.spread([name in codes for name in known], False)
-    advice = "An empty cell would mean a censored stay. If this does too, name it with censored=."
-    what = "a state, but a spreadsheet's error"
-    table.unreadable(heading, error_cells(written) & ~is_coded, what, advice)
-    is_worded = written.where(lambda text: word_key(text) in usual)
-    table.note('Read as censored, as to_state says "censored"', is_worded & ~is_coded)
-    return table.column("to_state").blanked(is_coded | is_worded)
-
-
-def _doubt_codes(table: Table, state: Array, next_state: Array, labels: tuple[str, ...]) -> None:
-    """A state that is never left, and is called 0 or "none", is often no state at all."""
-    for index, name in enumerate(labels):
-        is_code = word_key(name) in table.options.vocabulary.perhaps_censored
-        if is_code and not (state == index).any():
-            what = (
-                f"{quoted(name)} is read as a state that is entered. If it marks a censored stay, "
-                f"give censored={quoted(name)}"
-            )
-            is_alone = np.isin(next_state, (index, NO_STATE)).all()
-            table.note(what, next_state == index, loud=not is_alone)
 
 
 def _covariates(table: Table) -> pd.DataFrame:

@@ -28,7 +28,8 @@ from .values.calendar import parse_date, timestamp
 from .values.categories import in_order, read_covariates
 from .values.dates import read_dates
 from .values.ids import read_ids
-from .values.results import CLEAR, read_results
+from .values.readings import CLEAR
+from .values.results import read_results
 
 _SCHEMES = ("timika", "recurrent")
 

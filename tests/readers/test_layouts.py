@@ -225,3 +225,37 @@ def test_the_command_line_reads_each_layout_and_shows_its_ledger(tmp_path, table
 def test_a_row_a_person_fits_as_the_closed_form_says():
     rates = ms.fit(events_of(wide(THREE))).intensities()["estimate"]
     np.testing.assert_allclose(sorted(rates), [1 / 12, 1 / 12, 1 / 3])
+
+
+@pytest.mark.parametrize("marks", [{"fail": [1, 0, 0, 0]}, {"status": [2, 1, 1, 1]}])
+def test_rows_at_risk_never_count_twice_for_want_of_a_known_status(marks):
+    rows = {"id": [1, 1, 2, 2], "from": "well", "to": ["ill", "dead"] * 2, "days": [2, 2, 4, 4]}
+    with pytest.raises(ms.DataError, match=r"may be a status.*status="):
+        ms.read_sojourns(pd.DataFrame(rows | marks))
+
+
+@pytest.mark.parametrize(
+    ("columns", "option"),
+    [
+        ({"censored": [0, 1, 1]}, "status="),
+        ({"status": [2, 1, 1]}, "status="),
+        ({"to": ["ill", "censored (alive)", "admin censoring"]}, "censored="),
+        ({"to": ["ill", "perdu de vue", "dead"]}, "censored="),
+    ],
+)
+def test_censoring_that_is_not_read_as_such_is_warned_of(columns, option):
+    table = pd.DataFrame({"from": "well", "to": "ill", "days": [2, 4, 1]} | columns)
+    with pytest.warns(ms.MarkovStateWarning, match=option):
+        ms.read_sojourns(table)
+
+
+def test_a_column_of_censoring_that_agrees_with_the_states_is_not_doubted():
+    table = pd.DataFrame({"from": "well", "to": ["ill", None], "days": [2, 4], "cens": [0, 1]})
+    assert not ms.read_sojourns(table).notes
+
+
+def test_a_panel_state_called_censored_is_warned_of():
+    table = pd.DataFrame({"id": 1, "time": [0, 1, 2], "state": ["a", "b", "(censored)"]})
+    with pytest.warns(ms.MarkovStateWarning, match="uncertain="):
+        ms.read_panel(table)
+    assert not ms.read_panel(table, uncertain={"(censored)": ["a", "b"]}).notes

@@ -12,9 +12,11 @@ RESULT = CLEAN["result"]
 SIGNS = POSITIVE.map({True: "pos", False: "neg"})
 WORDS = {
     "negative": "No MPS|Negatif (-)|RDT neg|NPS|MPs not seen|RDT (-)|Pf 0/uL|não detectado|Négatif"
-    "|no se observan parásitos|pas de parasites|non-reactive|tidak ada parasit|RDT neg, slide neg",
+    "|no se observan parásitos|pas de parasites|non-reactive|tidak ada parasit|RDT neg, slide neg"
+    "|Pf(-) Pv(-)|B/S neg|None seen|Absence d'hématozoaires",
     "Pf": "Pf 3+|P.f (++)|Pf 12400/uL|PF+G|P. falciparum +++|Pf 1,240 p/µl|RDT neg; smear Pf 2+"
-    "|Positivo para P. falciparum|Pf 35/200 WBC|Pf trophozoites seen|RDT Pf+|Pf 2%",
+    "|Positivo para P. falciparum|Pf 35/200 WBC|Pf trophozoites seen|RDT Pf+|Pf 2%"
+    "|Pf(+) Pv(-)|Pf pos, Pv neg|Pf <1%|Pf >100000/uL",
     "Pv": "Pv 1+|P. vivax (+)|Pv 880/µl|Malaria vivax|Positif à P. vivax",
     "Mix": "Mix (Pf+Pv)|Pf/Pv|Mista|mixte|Pf 2+, Pv 1+|Pf y Pv",
     "unknown": "3+|MPS seen|RDT +|1200/uL|Positivo|reagente",
@@ -35,7 +37,19 @@ def test_a_laboratorys_words(meaning):
 
 @pytest.mark.parametrize(
     "word",
-    ["Pf (-)", "Pf neg", "no Pf", "no RDT", "no malaria test", "Pf?", "suspect Pf", "2", "RDT"],
+    [
+        "Pf (-)",
+        "Pf neg",
+        "no Pf",
+        "no RDT",
+        "no malaria test",
+        "Pf?",
+        "suspect Pf",
+        "2",
+        "RDT",
+        "<40/uL",
+        "Pf- Pm-",
+    ],
 )
 def test_words_that_could_be_misread_are_refused(word):
     with pytest.raises(ms.DataError, match="not a known result"):
@@ -60,6 +74,8 @@ def ticks(**headings):
         {"result": RESULT, "RDT": EVEN.map({True: "√"}), "Mikroskop": EVEN.map({False: "√"})},
         {"result": RESULT, "HIV result": "positive", "previous species": "Pv", "rdt_done": 1},
         {"result": RESULT, "shift": "PM", "Dose PO": EVEN * 1, "PK": CLEAN.index, "diet": "mixed"},
+        {"result": RESULT, "Microscopist": EVEN.map({True: "PV", False: "AB"})},
+        {"result": RESULT, "Lassa RDT": EVEN.map({True: "pos", False: "neg"})},
         {"Parasite density": density(POSITIVE), "species": RESULT.where(POSITIVE)},
         {"Pf": density(RESULT.isin(["Pf", "Mix"])), "Pv": density(RESULT.isin(["Pv", "Mix"]))},
         ticks(Pf="falciparum_detected", Pv="Pv"),
@@ -271,3 +287,34 @@ def test_hundreds_of_states_are_doubted():
     )
     with pytest.warns(ms.MarkovStateWarning, match="300 states"):
         ms.read_panel(table)
+
+
+@pytest.mark.parametrize("word", ["*", "vide supra"])
+def test_a_crowded_word_among_numbered_ids_is_refused_until_explained(word):
+    table = CLEAN.assign(id=CLEAN["id"].mask(LATER, word))
+    with pytest.raises(ms.DataError, match=r'not one patient.*"ditto"'):
+        ms.read_visits(table)
+    assert stays(table, vocabulary={word: "ditto"}) == WANTED
+
+
+def test_an_id_rounded_and_written_in_full_is_refused():
+    with pytest.raises(ms.DataError, match="lost its last digits"):
+        ms.read_visits(CLEAN.assign(id="9100000000000000"))
+
+
+def test_a_patient_called_do_is_no_ditto_mark():
+    ids = ["Nguyen", "Nguyen", "Do", "Truong", "sda"]
+    table = pd.DataFrame({"id": ids, "date": DAY[:5], "result": "Pf"})
+    assert set(ms.read_visits(table).to_frame()["id"]) == {"Nguyen", "Do", "Truong"}
+
+
+@pytest.mark.parametrize("kind", [str, int])
+def test_months_before_their_years_are_no_serial_numbers(kind):
+    with pytest.raises(ms.DataError, match="a month or a week"):
+        ms.read_visits(CLEAN.assign(date=DAY.dt.strftime("%m%Y").astype(kind)))
+
+
+@pytest.mark.parametrize("heading", ["First reader", "Follow-up slide"])
+def test_results_in_place_of_the_result_stop_the_reading_under_any_heading(heading):
+    with pytest.raises(ms.DataError, match=f"{heading}.*result="):
+        ms.read_visits(CLEAN.assign(result=RESULT.where(EVEN), **{heading: RESULT.mask(EVEN)}))

@@ -10,7 +10,7 @@ from .columns import Column
 from .table import Table
 
 # As in "#REF!", "#¡VALOR!", "#N/D", "Err:502", and a column too narrow for its dates.
-_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N/[A-Z]|#NV|Err:\d{3}|#{3,}")
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#N/[A-Z]|#NV|#GETTING_DATA|Err:\d{3}|#{3,}")
 
 
 def error_cells(column: Column) -> Array:

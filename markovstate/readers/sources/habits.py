@@ -67,9 +67,7 @@ def _read_dittos(table: Table) -> None:
         if not ((marks | words) & table.kept).any():
             continue
         if role == "id":
-            are_initials = column.where(lambda text: len(text) <= 4 and text.isalpha())
-            others = table.kept & ~words & ~marks
-            same_person = marks = marks | (words & (are_initials[others].sum() < others.sum() / 2))
+            same_person = marks = marks | _are_no_names(column, words, table.kept & ~words & ~marks)
         elif role in (None, "state", "from_state", "to_state", "event", "look") or role.startswith(
             "look"
         ):
@@ -83,6 +81,16 @@ def _read_dittos(table: Table) -> None:
             table.unreadable(heading, marks & filled.blank, "a value, but a ditto mark under none")
         table.note(f"A ditto mark in {quoted(heading)} is read as the value above it", marks)
         table.columns[heading] = filled
+
+
+def _are_no_names(ids: Column, words: Array, others: Array) -> Array:
+    """Among initials "SDA" is a patient, and among names so is "Do", unless it is the commonest."""
+    if ids.where(lambda text: len(text) <= 4 and text.isalpha())[others].sum() >= others.sum() / 2:
+        return np.zeros(len(words), dtype=bool)
+    if ids.where(lambda text: text.replace(" ", "").isalpha())[others].mean() < 0.5:
+        return words
+    is_rare = ids.spread(ids.counts(words) <= ids.counts(others).max(), False)
+    return words & ~(is_rare & ids.where(lambda text: text.isalpha() and text[0].isupper()))
 
 
 def _from_above(table: Table, column: Column, rows: Array) -> Column:

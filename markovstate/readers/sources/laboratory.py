@@ -47,6 +47,9 @@ def finding(cell: object, vocabulary: Vocabulary) -> str | None:
     if found := vocabulary.result(cell):
         return found
     text = re.sub(_SHORT_SPECIES, r"p\1", plain(cell))
+    text = re.sub(r"\bb/([sf])\b", r"b\1", text)
+    if found := _species_by_species(text, vocabulary):
+        return found
     pieces = re.split(r"[;,/] ?(?=[a-z])", text)
     has_test = [
         any(vocabulary.laboratory.get(word) == "tests" for word in words_of(piece))
@@ -59,7 +62,21 @@ def finding(cell: object, vocabulary: Vocabulary) -> str | None:
     return "Mix" if len(species) > 1 else (species or each - {NEGATIVE} or each).pop()
 
 
+def _species_by_species(text: str, vocabulary: Vocabulary) -> str | None:
+    """As in "Pf (+) Pv (-)". One species that is absent says nothing of the others."""
+    pair = r"([a-z]{2,}) ?:? ?\(? ?(\++|-|\bpos[a-z]*|\bneg[a-z]*) ?\)?[ ,;/]*"
+    if not re.fullmatch(f"(?:{pair}){{2,5}}", text):
+        return None
+    pairs = [(_species(word, vocabulary), sign[0] in "+p") for word, sign in re.findall(pair, text)]
+    names = {name for name, _ in pairs}
+    if len(names) < len(pairs) or None in names or not names >= {"Pf", "Pv"}:
+        return None
+    present = [name for name, is_present in pairs if is_present]
+    return "Mix" if len(present) > 1 else present[0] if present else NEGATIVE
+
+
 def _one_finding(text: str, vocabulary: Vocabulary) -> str | None:
+    text = re.sub(r"[>≥]=? ?(?=[1-9])|< ?(?=[\d.,]+ ?%)", "", text)  # "< 40/ul" may be a negative
     text, minus = re.subn(_MINUS, " ", text)
     text = re.sub(r"/ ?(\d+ ?(wbc|leu\w*)|mm3)", " ul", text)
     text, grades = re.subn(_GRADE, " ", text)
@@ -97,6 +114,8 @@ def _all_about(words: list[str], vocabulary: Vocabulary) -> bool:
 def is_elsewhere(heading: str, vocabulary: Vocabulary) -> bool:
     """Whether a heading is about another disease, another person or another time."""
     words = [*words_of(heading), *re.findall(r"[a-z\d]+", plain(heading))]
+    if {"reader", "reading", "read"} & set(words):  # a slide's first reading is of this visit
+        words = [word for word in words if word != "first"]
     return any(word.startswith(vocabulary.elsewhere) for word in words)
 
 

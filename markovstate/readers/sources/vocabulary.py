@@ -13,6 +13,7 @@ from ...errors import ModelError, unknown
 from ...labels import SPECIES, label
 
 NEGATIVE, POSITIVE, MISSING, COVARIATE = "negative", "positive", "missing", "covariate"
+DITTO = "ditto"
 # The little words of "Data do exame" and "Date de l'examen".
 _JOINERS = {"de", "do", "da", "del", "du", "des", "d", "l", "la", "em", "en", "of"}
 
@@ -134,6 +135,8 @@ class Vocabulary:
             self.no_result.discard(word_key(word))
         elif meaning == MISSING:
             self.missing.add(word.casefold())
+        elif meaning == DITTO:
+            self.ditto += f"|(?i:{re.escape(word)})"
         elif meaning == COVARIATE:
             self._covariates.add(word_key(word))
         elif meaning in self.headings:
@@ -146,6 +149,7 @@ class Vocabulary:
             known = [
                 *results.values(),
                 MISSING,
+                DITTO,
                 COVARIATE,
                 *self.headings,
                 *_built_in()["age_units"],
@@ -171,6 +175,9 @@ class Vocabulary:
 
     def is_weekday(self, word: str) -> bool:
         return word in _calendar()[1]
+
+    def speaks_of_censoring(self, text: str) -> bool:
+        return any(word in self.censored for word in words_of(text))
 
     def result(self, word: object) -> str | None:
         """A species, NEGATIVE or POSITIVE; None for a word that is not known."""

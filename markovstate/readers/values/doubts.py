@@ -1,5 +1,7 @@
 """Second looks: at the columns that were left, and at what was read."""
 
+import re
+
 import numpy as np
 
 from ...arrays import Array, run_starts
@@ -10,6 +12,7 @@ from ..sources.columns import Column
 from ..sources.table import Table
 from ..sources.vocabulary import words_of
 from .calendar import is_date
+from .ids import ROUNDED
 from .numbers import number
 
 _MOST_STATES = 50
@@ -76,12 +79,36 @@ def doubt_ids(table: Table, person: Array) -> None:
     else:  # a few long series are ordinary in a panel, and not in a clinic
         is_crowded = (sizes >= 100) & ("date" in table.roles)
     if is_crowded.any():
+        _refuse_false_ids(table, is_crowded[person] & table.kept)
         what = (
             f"One id in {heading} has a large share of the rows, {sizes.max() / total:.0%}. If it "
             "is a placeholder or a shared card and not one patient, set it aside with "
             'vocabulary={"the id": "missing"}'
         )
         table.note(what, is_crowded[person], loud=True)
+
+
+def _refuse_false_ids(table: Table, crowded: Array) -> None:
+    """A crowded id is nobody's if it is a word among numbers, or has lost its last digits."""
+    heading, column = table.roles["id"], table.column("id")
+    is_rounded = column.spread(
+        [
+            bool(re.fullmatch(r"[1-9]\d{0,6}0{8,}", label(v))) and len(label(v)) > 14
+            for v in column.values
+        ],
+        False,
+    )
+    table.refuse(heading, crowded & is_rounded, *ROUNDED)
+    are_words = column.where(lambda text: not re.search(r"\d", text))
+    others = table.kept & ~crowded
+    if others.sum() >= 5 and are_words[others].mean() < 0.05:
+        word = quoted(column.cell(int((crowded & are_words).argmax())))
+        advice = (
+            f'If it means the patient above, give vocabulary={{{word}: "ditto"}}; if it means no '
+            f'id, vocabulary={{{word}: "missing"}}.'
+        )
+        problem = "is unlike the other ids and has far more rows, so it is not one patient"
+        table.refuse(heading, crowded & are_words, problem, advice)
 
 
 def doubt_ages(table: Table, rows: Array, person: Array, day: Array, ages: Array) -> None:

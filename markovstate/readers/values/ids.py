@@ -11,6 +11,10 @@ from ...labels import label
 from ..sources.columns import Column, objects
 from ..sources.table import Table
 
+ROUNDED = (
+    "is an id that was stored as a number and lost its last digits",
+    "Store the ids as text, and export them again from where they were first typed.",
+)
 _LOST = "\t"  # stands for an id whose last digits are gone; no tidy cell has a tab
 _FORMATTED = re.compile(
     r"\d+[.,]0{1,2}|\d([.,]\d+)?E\+\d{2,3}|\d([.,]\d+)?e\+\d{2,3}|\d\.\d+[eE]\d\d"
@@ -46,9 +50,7 @@ def _id_column(table: Table) -> Column:
     else:
         column = cells.recoded(objects(list(map(_id_text, cells.values))))
         lost = column.spread(column.values == _LOST, False)
-        problem = "is an id that was stored as a number and lost its last digits"
-        advice = "Store the ids as text, and export them again from where they were first typed."
-        table.refuse(table.roles["id"], lost, problem, advice)
+        table.refuse(table.roles["id"], lost, *ROUNDED)
     long = column.matching(r"\d{16,}")
     if long.any():
         was_number = cells.spread([isinstance(v, float) for v in cells.values], False) & long

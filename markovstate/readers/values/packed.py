@@ -84,6 +84,7 @@ def refuse_periods(table: Table, role: str) -> None:
     fit = (years >= 1900) & (years < 2100) & (periods >= 1) & (periods % 1 == 0)
     if whole is values:
         are_periods = (fit & (periods <= 53)).all() and not table.options.date_order
+        are_periods |= _are_month_first(values) and not table.options.date_order
     else:  # 2021.03, which could be a fraction of a year
         are_periods = (fit & (periods <= 12)).all() and len(np.unique(periods)) > 2
     if len(values):
@@ -95,6 +96,13 @@ def refuse_periods(table: Table, role: str) -> None:
     if len(values) and whole is values:
         advice += ' If these are dates of six digits, give their order, as date_order="ymd".'
     table.refuse(table.roles[role], rows, "is a month or a week, not a day", advice)
+
+
+def _are_month_first(values: Array) -> bool:
+    """As 032021, which a spreadsheet shortens to 32021, its own number for a day in 1987."""
+    months, years = np.divmod(values, 10_000)
+    fit = (months >= 1) & (months <= 12) & (years >= 1950) & (years < 2100) & (years % 1 == 0)
+    return bool(fit.all()) and len(np.unique(months)) > 1
 
 
 def unpack_digits(table: Table, role: str, *, surely_dates: bool) -> None:
