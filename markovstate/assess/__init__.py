@@ -2,15 +2,19 @@
 
 from .controls import ZTest, control_tests, z_test
 from .exponential import exponential_stays
+from .goodness import PearsonTest, pearson
 from .groups import groups_differ
-from .observed import occupancy, stay_curves
+from .observed import stay_curves
+from .prevalence import occupancy
 
 __all__ = [
+    "PearsonTest",
     "ZTest",
     "control_tests",
     "exponential_stays",
     "groups_differ",
     "occupancy",
+    "pearson",
     "stay_curves",
     "z_test",
 ]
