@@ -45,8 +45,8 @@ class Basis:
         raise NotImplementedError
 
     def as_read(self) -> tuple[Array, Array]:
-        """For users: each coefficient's factor, and its share in the baseline."""
-        return np.ones(len(self.names)), np.zeros(len(self.names))
+        """The matrix to the coefficients that users read, and each one's share in the baseline."""
+        return np.eye(len(self.names)), np.zeros(len(self.names))
 
     def curve(self, coefficients: Array, time: Array) -> Array:
         """(..., T), for coefficients (T, names)."""
@@ -74,7 +74,7 @@ class Weibull(Basis):
             return np.log(time / self.typical)[..., None]
 
     def as_read(self) -> tuple[Array, Array]:
-        return np.ones(1), np.array([-np.log(self.typical)])
+        return np.eye(1), np.array([-np.log(self.typical)])
 
     def curve(self, coefficients: Array, time: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
@@ -89,10 +89,15 @@ class Weibull(Basis):
 
 @dataclass(frozen=True, eq=False)
 class Pieces(Basis):
-    """Constant up to and at each cut. Coefficients are contrasts with the first piece."""
+    """Constant up to and at each cut.
+
+    Users read contrasts with the first piece. That may have no moves, so the coefficients are
+    contrasts with the `busiest`, whose place the first piece takes.
+    """
 
     cuts: Array
     last: int  # the last piece that any stay reached, which goes on for ever
+    busiest: int = 0
 
     @property
     def spans(self) -> list[str]:
@@ -110,7 +115,16 @@ class Pieces(Basis):
 
     def columns(self, time: Array) -> Array:
         piece = np.searchsorted(self.cuts * (1 + 1e-10), time)  # stop - start rounds
-        return np.eye(len(self.cuts) + 1)[np.minimum(piece, self.last)][..., 1:]
+        return self._by_piece[np.minimum(piece, self.last)]
+
+    def as_read(self) -> tuple[Array, Array]:
+        return self._by_piece[1:] - self._by_piece[0], self._by_piece[0]
+
+    @property
+    def _by_piece(self) -> Array:
+        rows = np.eye(len(self.cuts) + 1)[:, 1:]
+        rows[[0, self.busiest]] = rows[[self.busiest, 0]]
+        return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +205,7 @@ class Linear(Basis):
         return ((time - self.first) / (self.last - self.first) * 2 - 1)[..., None]
 
     def as_read(self) -> tuple[Array, Array]:
-        return np.array([2 / (self.last - self.first)]), self.columns(np.array(0.0))
+        return np.array([[2 / (self.last - self.first)]]), self.columns(np.array(0.0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,8 @@ def user_map(design: Design, group: Group, size: int) -> Array:
     matrix[recorded, recorded] = design.recording.user_map().matrix
     for moves, basis, place in group.curves.each if group.curves else ():
         index, (factor, share) = recorded.stop + np.r_[place], basis.as_read()
-        matrix[index, index], matrix[design.parameters.slot[0, moves[0]], index] = factor, share
+        matrix[np.ix_(index, index)] = factor
+        matrix[design.parameters.slot[0, moves[0]], index] = share
     return matrix
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import counted, listing
+from ..hazards.bases import Pieces
 from ..hazards.parameters import Term
 from ..notes import Note, caution
 from ..preparation.design import Design, Group
@@ -24,9 +25,9 @@ def within(group: Group, text: str) -> str:
 
 def findings(design: Design, group: Group, maximum: Maximum, lower: list[float]) -> list[Note]:
     """A move that one group lacks is ordinary in a table of counts. All else is also a warning."""
-    zero = _named(design, [edge.direction for edge in maximum.edges if edge.is_zero])
-    edge = _named(design, [edge.direction for edge in maximum.edges if not edge.is_zero])
-    flat = _named(design, [each.step for each in maximum.flats])
+    zero = _named(design, group, [edge.direction for edge in maximum.edges if edge.is_zero])
+    edge = _named(design, group, [edge.direction for edge in maximum.edges if not edge.is_zero])
+    flat = _named(design, group, [each.step for each in maximum.flats])
     # Curves leave a rate's own part as plain as moves over time at risk.
     is_closed = group.likelihood.is_closed or (
         design.has_curves and not design.covariates.variables
@@ -83,7 +84,7 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
     if not maximum.converged:
         text = "the fit did not converge. Do not use its numbers: try a simpler model."
         notes.append(caution(within(group, text + offer)))
-    if design.specification.prior and (led := _named(design, led_by_prior(group, maximum))):
+    if design.specification.prior and (led := _named(design, group, led_by_prior(group, maximum))):
         notes.append(caution(within(group, f"the prior says more than the data about {led}.")))
     sd = design.parameters.sd
     if sd is not None and not maximum.theta[sd]:
@@ -99,7 +100,7 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
 def few_clusters(design: Design, group: Group, directions: Array, fewest: int) -> list[Note]:
     """`directions` are columns, in the parameters and then the tallies."""
     own = group.likelihood.size
-    names = [_named(design, [way[:own] for way in directions.T if way[:own].any()])]
+    names = [_named(design, group, [way[:own] for way in directions.T if way[:own].any()])]
     names += ["the shares of stays"] if directions[own:].any() else []
     text = (
         f"fewer than {fewest} clusters show any spread in {', '.join(filter(None, names))}, so "
@@ -108,7 +109,7 @@ def few_clusters(design: Design, group: Group, directions: Array, fewest: int) -
     return [Note(within(group, text))] if any(names) else []
 
 
-def _named(design: Design, directions: list[Array]) -> str:
+def _named(design: Design, group: Group, directions: list[Array]) -> str:
     """The parameters that some directions move, less baselines that only follow an effect."""
     parameters, names, found = design.parameters, parameter_names(design), []
     scaled = parameters.to_user / np.abs(parameters.to_user).max(axis=1, keepdims=True, initial=0)
@@ -117,6 +118,10 @@ def _named(design: Design, directions: list[Array]) -> str:
         design.recording.user_map(),
     )
     of_errors = (matrix / np.abs(matrix).max(axis=1, keepdims=True, initial=0))[~is_level]
+    for _, basis, place in group.curves.each if group.curves else ():
+        if isinstance(basis, Pieces) and basis.busiest:
+            index = recorded.stop + place.start + basis.busiest - 1
+            names[index] = f"{names[index].split(': elapsed[')[0]}: elapsed[{basis.spans[0]}]"
     of_first: dict[int, Term] = {}
     for direction in directions:
         own, size = direction[: parameters.size], 0.02 * np.abs(direction).max()
@@ -152,6 +157,4 @@ def _named(design: Design, directions: list[Array]) -> str:
 def _first_piece(term: Term) -> str:
     """The part of a move that its baseline stands for, beside this contrast."""
     move = term.name.removesuffix(term.term)
-    if term.term.startswith("elapsed["):
-        return f"{move}elapsed[first piece]"
     return f"{move}waits not from entry" if "entry" in term.term else term.name

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from ..arrays import Array, distinct, sum_by
-from ..hazards.bases import LARGEST_LOG, Weibull
+from ..hazards.bases import LARGEST_LOG, YEAR, Season, Weibull
 from ..hazards.curves import Curve, Curves
 from ..hazards.parameters import Parameters
 from .lexis import Lexis
@@ -66,6 +66,8 @@ class _Sheet:
         step = min((basis.step for basis in bases), default=np.inf)
         if window is None and not any(basis.on_stay for basis in bases):  # one line holds them all
             start, ages = np.full(len(start), start.min()), ages + (start - start.min())
+        elif all(basis.on_stay or isinstance(basis, Season) for basis in bases):
+            start = start % YEAR
         longest = ages.max() or 1.0
         edges = [np.linspace(0, longest, int(longest / step) + 2), np.array([window or 0])]
         for basis in bases:

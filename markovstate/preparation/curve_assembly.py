@@ -182,9 +182,9 @@ class CurveAssembler:
             spline = knots.stay_spline(lengths, weight, longest)
             return spline, np.arange(spline.size) > len(spline.knots)
         if isinstance(course.kind, tuple):
-            pieces = Pieces(
-                np.array(course.kind), int((np.array(course.kind) < longest * (1 - 1e-10)).sum())
-            )
+            cuts = np.array(course.kind)
+            counts = np.bincount(np.searchsorted(cuts * (1 + 1e-10), lengths), weight, 1)
+            pieces = Pieces(cuts, int((cuts < longest * (1 - 1e-10)).sum()), int(counts.argmax()))
             is_unseen = np.arange(len(course.kind)) >= pieces.last
             if is_unseen.any() and len(lengths):
                 remarks.append(

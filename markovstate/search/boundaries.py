@@ -174,9 +174,11 @@ def _run_off(
     moved = []
     for edge in edges:
         rising = likelihood.effects(-edge.direction[None]).max()
-        far = theta - 200 * edge.direction
+        # A curve that rises to make up for its rate's fall would overflow on its own.
+        distance = 30 if np.abs(edge.direction[likelihood.recorded.stop :]).sum() > 0.1 else 200
+        far = theta - distance * edge.direction
         if not edge.is_zero and rising < 0.01 and likelihood.at(far).loglik > height - 1e-6:
-            theta, edge = far, edge._replace(beyond=200)
+            theta, edge = far, edge._replace(beyond=distance)
         moved.append(edge if edge.is_zero or edge.beyond else edge._replace(beyond=20))
     return theta, moved
 
@@ -221,13 +223,29 @@ def _plain_basis(likelihood: Objective, directions: Array) -> Array:
 
     of_recording = directions[likelihood.recorded].T
     effects = np.hstack([likelihood.effects(directions.T), of_recording, 1e-3 * directions.T])
-    pivots = qr(effects, mode="r", pivoting=True)[1][: len(effects)]
+    pivots = qr(_on_a_plane(effects), mode="r", pivoting=True)[1][: len(effects)]
     mixing = np.linalg.inv(effects[:, pivots])
     basis = mixing @ directions.T
     return (
         basis
         / np.maximum(np.abs(mixing @ effects).max(axis=1), np.abs(basis).max(axis=1) / 10)[:, None]
     )
+
+
+def _on_a_plane(effects: Array) -> Array:
+    """Scale the intensities that all run off one way, so that the largest are those with one cause.
+
+    Otherwise the largest is in a cell that is empty twice over, as by category and by period.
+    """
+    sizes = np.linalg.norm(effects, axis=0)
+    moved = np.flatnonzero(sizes > 0.02 * sizes.max())
+    own = effects[:, moved]
+    heights = np.linalg.lstsq(own.T, np.ones(len(moved)), rcond=1e-3)[0] @ own
+    if heights.min() < 0.1:
+        return effects
+    scaled = effects.copy()
+    scaled[:, moved] /= heights / heights.max()
+    return scaled
 
 
 class _Walker:

@@ -252,10 +252,10 @@ def test_a_season_on_under_a_year_has_a_note():
     assert np.isfinite(numbers(risks(fit, 30))).all()
 
 
-@pytest.mark.xfail(strict=True, reason="the later pieces are taken to 0 with the first")
-def test_a_first_piece_with_no_moves_leaves_the_others():
+@pytest.mark.parametrize("cuts", [[10], [4, 10], [2, 4, 10]])
+def test_a_first_piece_with_no_moves_leaves_the_others(cuts):
     days = np.random.default_rng(1).exponential(20, 80)
-    fit = fitted(waits(10 + days), stays=[10])
+    fit = fitted(waits(10 + days), stays=cuts)
     np.testing.assert_allclose(
         risks(fit, [5, 30])["estimate"], [0, 1 - np.exp(-20 / days.mean())], atol=1e-4
     )
@@ -309,3 +309,18 @@ def test_whole_days_and_weekly_heaps_give_a_curve_through_the_counts(step):
     )
     rates = fit.intensities(elapsed=np.arange(14, 100, 0.5))["estimate"]
     assert (np.diff(np.sign(np.diff(rates))) != 0).sum() <= 2  # one wave, and none for each heap
+
+
+@pytest.mark.parametrize("other", ["piece", "category"])
+def test_two_causes_of_no_moves_that_cross_are_two_upper_limits(other):
+    table = waits(10 + np.random.default_rng(1).exponential(20, 80))
+    table["g"], table["h"] = np.resize([*"pppz"], 80), np.resize([*"ppppz"], 80)
+    is_spared = (table["g"] == "z") | ((table["h"] == "z") & (other == "category"))
+    options = {"stays": [10], "covariates": "g"} if other == "piece" else {"covariates": "g + h"}
+    with pytest.warns(ms.MarkovStateWarning, match="on one side only"):
+        fit = fitted(table.assign(to_state=table["to_state"].mask(is_spared)), **options)
+    at = {"g": "z"} if other == "piece" else {"g": "z", "h": "p"}
+    estimate, lower, upper = numbers(fit.intensities(at=at, elapsed=20))[0]
+    assert estimate == lower == 0 and 0.003 < upper < 0.02
+    both = fit.intensities(at=dict.fromkeys(at, "z"), elapsed=5)
+    assert value(both) == 0 and 1e-5 < value(both, "upper") < upper
