@@ -83,10 +83,9 @@ def _corners(design: Design, maximum: Maximum, near: Array) -> list[Array]:
     corners = [joint] if len(zeros) > 1 else []
     far = [(p, e.direction) for p, e in zip(near, maximum.edges, strict=True) if e.beyond > 20]
     if len(far) > 1:  # a rate may be 0 by two causes at once, as by category and by piece
-        steps = (
-            way * (way @ (p - maximum.theta) / (way @ way) - math.log(len(far))) for p, way in far
-        )
-        corners.append(maximum.theta + sum(steps))
+        points, ways = (np.array(each) for each in zip(*far, strict=True))
+        lengths = np.linalg.lstsq(ways.T, (points - maximum.theta).T)[0].diagonal()
+        corners.append(maximum.theta + (lengths - math.log(len(far))) @ ways)
     # An unseen move may lead to a state never occupied, whose exits may then have any rate.
     is_baseline = np.arange(len(joint)) < design.parameters.size
     is_baseline[: design.parameters.size] = design.parameters.is_baseline
