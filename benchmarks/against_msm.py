@@ -1,25 +1,41 @@
 """This package and R's msm on the same data, from data frame to covariance matrix.
 
 Then the whole script, from starting the interpreter. Needs Rscript with msm (Debian: r-cran-msm).
-msm takes about five minutes in all. Usage: python against_msm.py [CASE ...], with the names in
-msm.R, or "script".
+msm takes about five minutes in all. Usage: python against_msm.py [--cpu] [CASE ...], with the
+names in msm.R, or "script". With --cpu both sides count processor time, for a busy machine.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 import pandas as pd
-from common import DATA, ILLNESS, panel, show, timed
+from common import DATA, ILLNESS, panel, show
 
 import markovstate as ms
 
 SCRIPT = Path(__file__).with_name("msm.R")
+IS_CPU = "--cpu" in sys.argv
+
+
+def clock():
+    return time.process_time() + sum(os.times()[2:4]) if IS_CPU else time.perf_counter()
+
+
+def timed(work, repeats=7):
+    """The median seconds of some runs."""
+    seconds = []
+    for _ in range(repeats):
+        began = clock()
+        work()
+        seconds.append(clock() - began)
+    return median(seconds)
 
 
 def read_cav(table):
@@ -61,13 +77,8 @@ def two_tests(table):
 def msm(case, table, repeats):
     with tempfile.TemporaryDirectory() as folder:
         table.to_csv(Path(folder) / "data.csv", index=False)
-        command = [
-            "Rscript",
-            SCRIPT,
-            case,
-            Path(folder) / "data.csv",
-            str(repeats),
-        ]
+        command = ["Rscript", SCRIPT, case, Path(folder) / "data.csv", str(repeats)]
+        command += ["cpu"] * IS_CPU
         seconds, deviance, code = subprocess.check_output(command, text=True).split()
     if code != "0":
         sys.exit(f"msm did not converge on {case}.")
@@ -75,7 +86,7 @@ def msm(case, table, repeats):
 
 
 def whole_scripts():
-    """Start, read cav and fit. The runs take turns, after one that fills the caches."""
+    """Start, read cav and fit. The runs take turns, after one that fills the caches; R has one."""
     read = "import markovstate as ms; data = ms.read_panel(PATH, id='PTNUM', time='years', exact=4)"
     read = read.replace("PATH", repr(str(DATA / "cav.csv")))
     hidden = (
@@ -87,14 +98,16 @@ def whole_scripts():
         "markovstate, misread": f"{read}; ms.fit_hidden(data, {hidden}).cov_params()",
     }
     commands = {name: [sys.executable, "-c", code] for name, code in python.items()}
-    commands["R: msm"] = ["Rscript", SCRIPT, "cav-death", DATA / "cav.csv", "1"]
+    for name, case in {"R: msm": "cav-death", "R: msm, misread": "cav-misread"}.items():
+        commands[name] = ["Rscript", SCRIPT, case, DATA / "cav.csv", "1"]
     seconds = {name: [] for name in commands}
     with tempfile.TemporaryDirectory() as folder:
         cached = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
-        for _ in range(6):
+        for turn in range(6):
             for name, command in commands.items():
-                run = partial(subprocess.check_output, command, env=cached)
-                seconds[name].append(timed(run, 1)[0])
+                if turn < 2 or name in python:
+                    run = partial(subprocess.check_output, command, env=cached)
+                    seconds[name].append(timed(run, 1))
     show([{"Whole script": k, "Seconds": f"{median(v[1:]):.2f}"} for k, v in seconds.items()])
 
 
@@ -113,10 +126,11 @@ def main():
         cases.append(("PRISM2, two tests", "prism2-two-tests", two_tests, prism, 100))
     else:
         print("The real data are absent: point MARKOVSTATE_SHARED at their folder.")
-    rows, asked = [], sys.argv[1:] or ["script", *(case[1] for case in cases)]
+    rows, asked = [], [each for each in sys.argv[1:] if each != "--cpu"]
+    asked = asked or ["script", *(case[1] for case in cases)]
     for name, case, fit, table, target in (case for case in cases if case[1] in asked):
         fitted = fit(table)
-        ours = timed(lambda fit=fit, table=table: fit(table).cov_params())[0]
+        ours = timed(lambda fit=fit, table=table: fit(table).cov_params())
         theirs, deviance = msm(case, table, 3 if case == "cav-death" else 1)
         if not fitted.converged or -2 * fitted.loglik > deviance + 1e-3:
             sys.exit(f"{name}: -2 log L is {-2 * fitted.loglik}, and msm reaches {deviance}.")
@@ -124,7 +138,7 @@ def main():
         row |= {"Times faster": f"{theirs / ours:.0f}", "Target": target}
         rows.append(row | {"-2 log L, lower by": f"{deviance + 2 * fitted.loglik:.3f}"})
         if case == "cav-death":
-            refits = timed(lambda fitted=fitted: fitted.bootstrap(1000, seed=1), 1)[0]
+            refits = timed(lambda fitted=fitted: fitted.bootstrap(1000, seed=1), 1)
             print(
                 f"1,000 bootstrap refits of cav: {refits:.1f} s. 20 fits by msm: {20 * theirs:.0f} "
                 "s."

@@ -1,4 +1,4 @@
-# Fit one benchmark case with msm. Usage: Rscript msm.R CASE FILE REPEATS
+# Fit one benchmark case with msm. Usage: Rscript msm.R CASE FILE REPEATS [cpu]
 # Prints the median seconds from data frame to covariance matrix, -2 log L, and optim's code.
 suppressMessages(library(msm))
 args <- commandArgs(trailingOnly = TRUE)
@@ -36,5 +36,6 @@ cases <- list(
 )
 
 seconds <- numeric(as.integer(args[3]))
-for (i in seq_along(seconds)) seconds[i] <- system.time(fit <- cases[[args[1]]]())[["elapsed"]]
+clock <- if (length(args) > 3) c("user.self", "sys.self") else "elapsed"
+for (i in seq_along(seconds)) seconds[i] <- sum(system.time(fit <- cases[[args[1]]]())[clock])
 cat(sprintf("%.4f %.6f %d\n", median(seconds), fit$minus2loglik, fit$opt$convergence))
