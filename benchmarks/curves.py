@@ -98,11 +98,12 @@ def register(visits):
 
 
 def read_and_fit(path, model):
-    def work():
-        return ms.fit(ms.read_visits(path, scheme="recurrent"), by="age_group", **MODELS[model])
+    def work():  # keeps no fit, which would add to the next run's memory
+        data = ms.read_visits(path, scheme="recurrent")
+        return ms.fit(data, by="age_group", **MODELS[model]).converged
 
-    seconds, fit = timed(work, 3)
-    assert fit.converged
+    seconds, converged = timed(work, 3)
+    assert converged
     return seconds, peak_gigabytes()
 
 

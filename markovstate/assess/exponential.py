@@ -93,6 +93,8 @@ def _judged(rivals: Rivals, is_shaped: bool, unit: str) -> dict[str, object]:
     is_poor = bool(np.fmin(p_weibull, p_pieces) < LEVEL)
     if is_poor:
         verdict = (_curve_verdict if is_shaped else _verdict)(rivals, unit)
+    elif is_shaped and not df:
+        verdict = "Nearly all stays last the same time, so there is no curve to test."
     else:
         what = "departs from the fitted curve" if is_shaped else "changes during a stay"
         verdict = f"No sign that the rate of leaving {what}."
