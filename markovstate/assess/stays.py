@@ -71,6 +71,11 @@ def pieces_of(inside: Inspection, group: FittedGroup) -> Pieces:
         raise ModelError(
             "The lengths of stays are not known in these data. Check the fit with occupancy()."
         )
+    if inside.has_frailty:
+        raise ModelError(
+            "Under frailty= each person has rates of their own, and the frail give the most stays, "
+            "so no one curve is expected of them all. Check the fit with occupancy()."
+        )
     if inside.has_curves:
         spells = spells._replace(start=records.start[spells.row], stop=records.stop[spells.row])
     spells, period = cut_at(spells, inside.structure.breaks, recording.certain)
@@ -119,46 +124,29 @@ def whole_stays(pieces: Pieces) -> Pieces:
 
 
 def expected(
-    inside: Inspection,
-    group: FittedGroup,
-    rows: Array,
-    first: Array,
-    times: Array,
-    stay_in: int | None = None,
+    inside: Inspection, group: FittedGroup, rows: Array, first: Array, times: Array, stay_in: int
 ) -> Array:
-    """(times, S): the mean chance of each state for some rows' people, from `first` (rows, S).
+    """(times, S): for some rows' people, from `first` (rows, S), the mean chance of each state.
 
-    With `stay_in`, everyone stops at the first move out of that state.
+    Everyone stops at the first move out of the state that they `stay_in`.
     """
-    if unseen_starts(inside)[rows].any():
-        raise ModelError(
-            "People are first seen in a wait from entry, which stays= keeps out of its curves, so "
-            "the fit says nothing of their paths. Use stay_curves() or plots.against_count()."
-        )
     curves, columns = curves_of(inside, group), inside.columns(rows)
     has_clock = bool(len(inside.structure.breaks) or (curves and curves.trends))
     since = timeline_of(inside).start[rows] * has_clock
     number, example = distinct(since, *columns.T)
     weight = inside.sampling.weights[inside.records.person[rows]]
     shares = sum_by(number, first * weight[:, None] / weight.sum(), len(example))
-    is_costly = curves is not None and stay_in is None
-    most, at_once = (MOST_PATHS, AT_ONCE) if is_costly else (MOST_PROFILES, MOST_PROFILES)
-    is_rough = is_costly and len(example) > most  # the sample errs more than a coarse grid does
-    if len(example) > most:  # the middle one of each equal part stands for it
+    if len(example) > MOST_PROFILES:  # the middle one of each equal part stands for it
         order = np.lexsort((*columns[example].T, since[example]))
         example, shares = example[order], shares[order]
-        reached = np.cumsum(shares.sum(axis=1))
-        part = ((reached - shares.sum(axis=1) / 2) * most).astype(np.intp).clip(max=most - 1)
-        parts, first_of, part, sizes = np.unique(part, True, True, True)
-        example, shares = example[first_of + sizes // 2], sum_by(part, shares, len(parts))
-    every, total = np.arange(first.shape[1]), np.zeros((len(times), first.shape[1]))
-    for some in np.array_split(np.arange(len(example)), -(-len(example) // at_once)):
-        subjects = inside.subjects(group, columns[example[some]], since[example[some]])
-        process = (subjects._replace(errors=None) if is_rough else subjects).process()
-        if stay_in is None:
-            chances = process.occupancy(times, every)
-        else:
-            chances, staying = process.passage(times, every, every[:, None] != every)
-            chances[..., stay_in] = staying[..., 0]
-        total += np.einsum("nr,ntrs->ts", shares[some], chances[0])
-    return total
+        middles = np.cumsum(shares.sum(axis=1)) - shares.sum(axis=1) / 2
+        parts = np.unique((middles * MOST_PROFILES).astype(np.intp), True, True, True)
+        _, opens, part, sizes = parts
+        example, shares = example[opens + sizes // 2], sum_by(part, shares, len(sizes))
+    every, process = (
+        np.arange(first.shape[1]),
+        inside.subjects(group, columns[example], since[example]).process(),
+    )
+    chances, staying = process.passage(times, every, every[:, None] != every)
+    chances[..., stay_in] = staying[..., 0]
+    return np.einsum("nr,ntrs->ts", shares, chances[0])

@@ -13,7 +13,7 @@ from ..errors import DataError, ModelError, unknown
 from ..fits.fit import Fit
 from ..fits.hidden import HiddenFit
 from ..fits.inspection import Inspection
-from ..hints import State, States, Times
+from ..hints import Moment, Names, State, States, Times
 from ..histories import Histories, records_of
 from ..labels import as_list, label, state_index
 from .style import MARKERS, Place, by_labels, colour, entry, finish, panels, plain, time_axis
@@ -21,24 +21,34 @@ from .style import MARKERS, Place, by_labels, colour, entry, finish, panels, pla
 BINS = 20
 
 
-def occupancy(fit: Fit, times: Times | None = None, *, ax: Place = None) -> Figure:
+def occupancy(
+    fit: Fit,
+    times: Times | None = None,
+    *,
+    by: Names | None = None,
+    since: Moment | None = None,
+    ax: Place = None,
+) -> Figure:
     """Observed shares in each state (solid) and expected ones (dashed). Each group gets a panel.
 
     Parameters
     ----------
     fit : Fit
-    times : list of float, optional
+    times, by, since
+        Passed to `assess.occupancy`.
     ax : Axes or list of them, optional
 
     Returns
     -------
     Figure
     """
-    groups = list(by_labels(assess.occupancy(fit, times), ["time"]))
+    groups = list(by_labels(assess.occupancy(fit, times, by=by, since=since), ["time"]))
+    clock = Inspection(fit).structure
+    origin = "first seen" if since is None else clock.moment(clock.time(since))
     picture, axes = panels(ax, len(groups))
     for own, (name, rows) in zip(axes, groups, strict=True):
         _against(own, rows, "state")
-        finish(own, time_axis("Time since first seen", fit.unit), "Share of people", name)
+        finish(own, time_axis(f"Time since {origin}", fit.unit), "Share of people", name)
     return picture
 
 

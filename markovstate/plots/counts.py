@@ -113,6 +113,11 @@ def _groups(model: Questions, count: Direct, by: list[str]) -> list[str]:
     inside = Inspection(model)
     if np.ptp(inside.sampling.weights) > 0:
         raise ModelError("This fit weights its people, and a count does not, so the two differ.")
+    if inside.has_frailty:
+        raise ModelError(
+            "Under frailty= an answer is for a person drawn at random, and a count is over stays, "
+            "most of which are of the frail, so the two differ. Check the fit with occupancy()."
+        )
     if lacking := [name for name in inside.by if name not in by]:
         raise ModelError(f"The fit is by {listing(lacking)}, so give direct() that by= too.")
     return list(inside.by)

@@ -37,6 +37,12 @@ def changes_in_a_stay(model: Questions, at: At | None) -> bool:
     return not np.allclose(rates, rates[0], rtol=1e-9, atol=0, equal_nan=True)
 
 
+def whose(model: Questions) -> str:
+    """What a label of rates must add."""
+    is_frail = isinstance(model, Fit) and Inspection(model).has_frailty
+    return " of the median person" * is_frail
+
+
 @checked_keywords
 def hazard(
     fit: Fit,
@@ -96,7 +102,10 @@ def hazard(
         table = table.drop(columns=["from_state", "to_state"])
         _lines(own, table, "elapsed")
         own.set_xlim(0, ages[-1])
-        x, y = time_axis(f"Time in {plain(source)}", fit.unit), f"Rate (per {plain(fit.unit)})"
+        x, y = (
+            time_axis(f"Time in {plain(source)}", fit.unit),
+            f"Rate{whose(fit)} (per {plain(fit.unit)})",
+        )
         finish(own, x, y, move_name((source, target)))
     return picture
 

@@ -17,7 +17,7 @@ from ..keywords import checked_keywords
 from ..labels import Move
 from ..questions.asking import Questions
 from ..tables import figure
-from .curves import changes_in_a_stay
+from .curves import changes_in_a_stay, whose
 from .style import Place, by_labels, colour, panels, plain
 
 _SHARES = np.linspace(0.2, 0.8, 25)
@@ -54,7 +54,7 @@ def diagram(
     ask = partial(question, control=control, elapsed=elapsed, at=at, average=average, level=level)
     table = ask(since=since)
     table = ask(since=0) if "period" in table and since is None else table
-    what = "chance of each next move" if is_chance else f"rates per {model.unit}"
+    what = "chance of each next move" if is_chance else f"rates{whose(model)} per {model.unit}"
     what += f" at {figure(elapsed)} elapsed" if isinstance(elapsed, Real) else ""
     groups = list(by_labels(table, ["from_state"]))
     side = 3.2 + 0.5 * len(model.states)

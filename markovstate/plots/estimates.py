@@ -18,7 +18,7 @@ from ..keywords import checked_keywords
 from ..labels import as_list, state_index
 from ..questions.asking import Questions
 from ..tables import figure
-from .curves import changes_in_a_stay
+from .curves import changes_in_a_stay, whose
 from .style import (
     DASHES,
     MARKERS,
@@ -159,7 +159,9 @@ def intensities(
     names = table["from_state"] + " → " + table["to_state"]
     names += ", " + table["period"] if "period" in table else ""
     when = f" at {figure(elapsed)} elapsed" if isinstance(elapsed, Real) else ""
-    return _forest(table.assign(_row=names), f"Intensity{when} (per {plain(model.unit)})", ax)
+    return _forest(
+        table.assign(_row=names), f"Intensity{whose(model)}{when} (per {plain(model.unit)})", ax
+    )
 
 
 def hazard_ratios(fit: Fit, *, ax: Place = None, level: float = 0.95) -> Figure:

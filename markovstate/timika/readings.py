@@ -65,7 +65,7 @@ def probabilities(
         _ = known.generator
     except ModelError as error:
         raise ModelError(
-            f'The {reading} reading is for constant rates, and these follow curves. Use "exact".'
+            f'The {reading} reading is for constant rates that everyone shares. Use "exact".'
         ) from error
     model = known
     table, t = model.intensities(control=control), checked_times(times)

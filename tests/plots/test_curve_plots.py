@@ -96,6 +96,20 @@ def test_a_diagram_with_a_trend_is_of_the_starts_seen(seasonal):
     np.testing.assert_allclose(shown, seasonal.intensities()["estimate"], rtol=0.006)
 
 
+def test_rates_under_frailty_are_the_median_persons_and_no_count_is_theirs():
+    data = ms.read_visits(ms.timika.register().head(1200), scheme="recurrent")
+    fit = ms.fit(data, frailty="A->C")
+    assert "median person" in plots.hazard(fit, "A->C").axes[0].get_ylabel()
+    assert "median person" in plots.diagram(fit).axes[0].get_title()
+    for refused in (
+        plots.stay_curves,
+        ms.assess.exponential_stays,
+        lambda fit: plots.against_count(fit, ms.direct(data), 90, "C", "C"),
+    ):
+        with pytest.raises(ms.ModelError, match="frailty"):
+            refused(fit)
+
+
 def test_what_cannot_be_drawn_is_refused(data, wave, seasonal):
     count = ms.direct(data)
     table = ms.Model(STUDY).simulate(50, 200, seed=1).assign(w=lambda t: 1 + t["id"] % 2)

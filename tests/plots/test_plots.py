@@ -45,6 +45,14 @@ def test_curves_and_bands_are_the_predictions(register):
     assert len({(line.get_color(), line.get_linestyle()) for line in axes.lines}) == 4
 
 
+def test_occupancy_is_drawn_by_group_from_a_date(fit):
+    options = {"by": "sex", "since": "2020-09-01"}
+    axes = plots.occupancy(fit, [0, 50], **options).axes[1]
+    table = ms.assess.occupancy(fit, [0, 50], **options).query("sex == 'M' and state == 'U'")
+    assert (axes.get_title("left"), axes.get_xlabel()) == ("M", "Time since 2020-09-01 (days)")
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), table["observed"])
+
+
 def test_the_diagram_shows_each_rate():
     texts = {text.get_text() for text in plots.diagram(ms.Model(STUDY)).axes[0].texts}
     assert texts == {"U", "C", "A", *map(str, STUDY.values())}
