@@ -73,7 +73,6 @@ def fit(
 ) -> None:
     """Estimate how fast people move between states."""
     from .. import assess
-    from ..tables import bullets
     from . import parsing
     from .output import by_control, show
 
@@ -85,7 +84,6 @@ def fit(
         raise ModelError(f"--table {name} takes no --control, --at or --average.")
     if table is None and form == Format.table and not (control or at or average):
         print(f"{parsing.as_read(data)}\n\n{in_flags(fitted.summary(level=level))}")
-        print(bullets(parsing.poor_fits(fitted)))
         return
     if is_question:
         result = by_control(
@@ -99,8 +97,7 @@ def fit(
         result = getattr(fitted, name)(people, level=level)
     else:
         result = getattr(fitted, name)(**({} if name == "decode" else {"level": level}))
-    doubts = parsing.poor_fits(fitted) if is_question else []
-    show(result, form, [parsing.as_read(data), *fitted.notes, *doubts])
+    show(result, form, [parsing.as_read(data), *fitted.notes])
 
 
 @sharing(READING | FITTING)
@@ -164,6 +161,6 @@ def predict(
     show(
         ending_in(result, states(end_in) or list(fitted.states)),
         form,
-        [parsing.as_read(data), *fitted.notes, *parsing.poor_fits(fitted)],
+        [parsing.as_read(data), *fitted.notes],
         _TITLES[question],
     )

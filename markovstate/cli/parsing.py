@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from .. import controls
-from ..assess import exponential_stays
 from ..errors import ModelError, listing, one_of, quoted
 from ..fits.fit import Fit
 from ..fits.fitting import fit
@@ -218,20 +217,6 @@ def _control(text: str, given: dict[str, Any]) -> controls.Control:
         return controls.irs(value, recovery, **states)
     make = controls.itn if name == "itn" else controls.prevention
     return make(number(value, f"control {name}:"), recovery, **states)
-
-
-def poor_fits(fitted: Fit) -> list[str]:
-    """A warning for whoever would quote a prediction without running the checks."""
-    try:
-        tests = exponential_stays(fitted)
-    except ModelError:  # the lengths of stays are not known
-        return []
-    states = list(dict.fromkeys(tests.loc[tests["poor_fit"].astype(bool), "state"]))
-    text = (
-        f"Poor fit: the rate of leaving {listing(states)} changes during a stay, so a risk by a "
-        "given time may be far out, beyond its limits. See fit --table exponential_stays."
-    )
-    return [text] if states else []
 
 
 def as_read(data: Histories) -> str:

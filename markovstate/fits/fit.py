@@ -29,6 +29,7 @@ from ..questions.question import LOGIT, Asked, Question
 from ..tables import Summary
 from .answering import Answering
 from .caveats import changed_stays, held_clocks
+from .misfit import misfit, shared_waits
 from .profiles import cases_for
 from .summary import counts, headline, parameter_count, typical_ages, with_counts
 from .view import View
@@ -366,6 +367,10 @@ class Fit(Questions):
     def _held_clocks(self) -> str:
         return held_clocks(self._design)
 
+    @cached_property
+    def _misfit(self) -> str:
+        return misfit(self._design, [each.theta for each in self._solutions])
+
     def _answer(self, question: Question, asked: Asked) -> pd.DataFrame:
         design, structure = self._design, self._structure
         is_path = question.over_time and structure.can_leave[structure.target].any()
@@ -380,6 +385,7 @@ class Fit(Questions):
         notes = [*question.notes, *self._view.moves_under(asked.control)[1], *answering.notes]
         notes += [n for n in self._notes if isinstance(n, GroupChanges) and question.over_time]
         notes += [self._held_clocks if question.horizon else "", self._pooling_note]
+        notes += [self._misfit, shared_waits(design) if question.over_time else ""]
         is_blend = any("their means" in note for note in notes)
         if is_blend and any(each.maximum.is_ragged for each in self._solutions):
             notes.append(_BLEND)
