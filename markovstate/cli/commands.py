@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import ModelError
-from .options import FITTING, READING, Files, sharing
+from ..errors import ModelError, listing
+from .options import FITTING, QUESTIONS, READING, Files, sharing
 from .wording import in_flags
 
 Format = StrEnum("Format", ["table", "csv", "json"])
@@ -17,12 +17,15 @@ Table = StrEnum(
         "sojourn_times",
         "next_state",
         "hazard_ratios",
+        "shapes",
+        "frailty",
         "shares",
         "misreadings",
         "measurements",
         "decode",
         "occupancy",
         "exponential_stays",
+        "pearson",
     ],
 )
 Question = StrEnum(
@@ -40,8 +43,6 @@ Form = Annotated[
     Format, typer.Option("--format", help="With csv and json, notes go to standard error.")
 ]
 Level = Annotated[float, typer.Option(help="The level of the limits.")]
-At = Annotated[list[str] | None, typer.Option(help="A covariate or group, as age=30. Repeatable.")]
-Average = Annotated[bool, typer.Option("--average", help="Average over the people in the data.")]
 
 
 @sharing(READING)
@@ -55,7 +56,7 @@ def check(files: Files, **given: Any) -> None:
     show(data.counts(), "table")
 
 
-@sharing(READING | FITTING)
+@sharing(QUESTIONS | READING | FITTING)
 def fit(
     files: Files,
     table: Annotated[
@@ -65,8 +66,6 @@ def fit(
             show_default=False,
         ),
     ] = None,
-    at: At = None,
-    average: Average = False,
     level: Level = 0.95,
     form: Form = Format.table,
     **given: Any,
@@ -76,31 +75,33 @@ def fit(
     from . import parsing
     from .output import by_control, show
 
-    control, people = parsing.controls_of(given), parsing.profile(at)
+    control, asked = parsing.controls_of(given), parsing.asking(given)
     data = parsing.read(files, given)
     fitted, name = parsing.fitted(data, given), str(table or "intensities")
     is_question = name in ("intensities", "sojourn_times", "next_state")
-    if not is_question and (control or average or (at and name != "misreadings")):
-        raise ModelError(f"--table {name} takes no --control, --at or --average.")
-    if table is None and form == Format.table and not (control or at or average):
+    extra = [*asked, *["control"] * bool(control)]
+    if extra and not is_question and (name, extra) != ("misreadings", ["at"]):
+        raise ModelError(f"--table {name} takes no {listing(f'--{each}' for each in extra)}.")
+    if table is None and form == Format.table and not (control or asked):
         print(f"{parsing.as_read(data)}\n\n{in_flags(fitted.summary(level=level))}")
         return
     if is_question:
-        result = by_control(
-            getattr(fitted, name), [None, *control], at=people, average=average, level=level
-        )
+        result = by_control(getattr(fitted, name), [None, *control], **asked, level=level)
+    elif name == "pearson":
+        seed = {} if given["seed"] is None else {"seed": given["seed"]}
+        result = assess.pearson(fitted, n_jobs=given["jobs"], **seed).cells
     elif name in assess.__all__:
         result = getattr(assess, name)(fitted)
     elif not hasattr(fitted, name):
         raise ModelError(f"--table {name} is for imperfect tests: give --misread or --measures.")
     elif name == "misreadings":
-        result = getattr(fitted, name)(people, level=level)
+        result = getattr(fitted, name)(asked.get("at"), level=level)
     else:
         result = getattr(fitted, name)(**({} if name == "decode" else {"level": level}))
     show(result, form, [parsing.as_read(data), *fitted.notes])
 
 
-@sharing(READING | FITTING)
+@sharing(QUESTIONS | READING | FITTING)
 def predict(
     files: Files,
     times: Annotated[
@@ -114,11 +115,6 @@ def predict(
     question: Annotated[
         Question, typer.Option(help="first_passage from C to C is the risk of a new episode.")
     ] = Question.predict,
-    at: At = None,
-    average: Average = False,
-    since: Annotated[
-        str | None, typer.Option(help="With --breaks, the time to start from.")
-    ] = None,
     level: Level = 0.95,
     form: Form = Format.table,
     **given: Any,
@@ -151,11 +147,7 @@ def predict(
         "from_state": states(start_in) or None,
         "level": level,
     }
-    arguments |= {
-        "at": parsing.profile(at),
-        "average": average,
-        "since": since and parsing.moment(since, "since"),
-    }
+    arguments |= parsing.asking(given)
     cases = controls if question == Question.compare else [None, *controls]
     result = by_control(getattr(fitted, question), cases, **arguments)
     show(

@@ -70,6 +70,18 @@ MODEL: Options = {
     "by": (Many, "Columns whose groups get their own intensities, as age_group."),
     "split": (Many, "A state and the column that splits it, as C=species."),
     "covariates": (Many, "A formula for all moves, or for one as '1->2: age + sex'. Repeatable."),
+    "stays": (
+        Many,
+        "Rates that follow time in the state: smooth, weibull or cuts, as 14,28,63; or for one "
+        "move, as 'A->C: smooth'. Repeatable.",
+    ),
+    "trend": (
+        Many,
+        "Rates that follow the clock: linear, season or smooth, or several, as season,linear; or "
+        "for one move, as 'A->C: season'. Repeatable.",
+    ),
+    "frailty": (Many, "Moves on which each person has their own multiplier, as 'A->C'."),
+    "prior": (str, "weak, so that a small study has finite estimates and limits."),
     "breaks": (Many, "Times or dates at which the intensities may change."),
     "equal": (
         Many,
@@ -81,6 +93,7 @@ MODEL: Options = {
     "cluster": (str, "A column for sandwich standard errors; id for the patient."),
     "estimator": (str, "mle (default) or mean_sojourn."),
     "pool": (bool, "Join the parts of a split state again after fitting."),
+    "pool_weights": (str, "Pool by the parts' stays (default) or their time."),
     "bootstrap": (int, "Take the limits from this many bootstrap refits."),
     "seed": (int, "The bootstrap's seed."),
     "jobs": (int, "The bootstrap's workers; -1 is every core."),
@@ -101,12 +114,20 @@ HIDDEN: Options = {
 CONTROLS: Options = {
     "control": (
         Many,
-        "itn:50, irs:sustained, kappa:0.5 or adherence; join with +. Each is shown beside no "
-        "control.",
+        "itn:50, irs:sustained, radical_cure:supervised, kappa:0.5 or adherence; join with +. "
+        "Each is shown beside no control.",
     ),
     "keep_recovery": (bool, "Let prevention leave the rate of recovery alone."),
     "confirmed": (str, "The state that controls act on, if not C."),
     "cured": (str, "The state that recovery leads to, if not A."),
+}
+
+ASKING: Options = {
+    "at": (Many, "A covariate or group, as age=30. Repeatable."),
+    "versus": (Many, "Other people, as age=60, for a difference and a ratio. Repeatable."),
+    "average": (bool, "Average over the people in the data."),
+    "since": (Many, "With --trend or --breaks, the times or dates to start from."),
+    "elapsed": (Many, "With --stays, how long the stay has lasted already, as 0,30,60."),
 }
 
 READING = {
@@ -115,7 +136,8 @@ READING = {
     "Sojourns, and a row a person": SOJOURNS | EVENTS | INITIAL,
     "Panel data": PANEL,
 }
-FITTING = {"Controls": CONTROLS, "Model": MODEL, "Imperfect tests": HIDDEN}
+FITTING = {"Model": MODEL, "Imperfect tests": HIDDEN}
+QUESTIONS = {"Question": ASKING, "Controls": CONTROLS}
 
 
 def sharing(panels: Mapping[str, Options]) -> Callable[[Any], Any]:

@@ -127,20 +127,32 @@ def read(files: list[Path], given: dict[str, Any]) -> Histories:
 
 
 def fitted(data: Histories, given: dict[str, Any]) -> Fit:
-    arguments = _given(given, ["weights", "cluster", "estimator", "known", "misread_covariates"])
+    plain = ["weights", "cluster", "estimator", "known", "misread_covariates", "prior"]
+    arguments = _given(given, plain)
+    if given["frailty"]:
+        arguments["frailty"] = items(given["frailty"])
+    arguments |= {name: _curves(given[name], name) for name in ("stays", "trend") if given[name]}
     by, split = items(given["by"]), pairs(items(given["split"]), "split", "C=species")
     if "species" in by and records_of(data).layout == "visits":  # what a register's user means
         by, split = [name for name in by if name != "species"], split | {"C": "species"}
     arguments |= {"split": split} if split else {}
-    arguments |= {"by": by or None, "covariates": _formulas(given["covariates"] or [])}
+    arguments |= {
+        "by": by or None,
+        "covariates": _by_move(given["covariates"] or [], "covariates", " + ") or None,
+    }
     arguments["breaks"] = [moment(text, "breaks") for text in items(given["breaks"])] or None
     arguments["equal"] = _equal(given["equal"] or [], records_of(data).labels)
     arguments["fixed"] = _numbers(given["fixed"], "fixed", "C->A=0.07")
     transitions = items(given["transitions"]) or None
     if _is_hidden(given):
-        if not (given["misread"] or given["measures"]) or {"split", "estimator"} & set(arguments):
+        if not (given["misread"] or given["measures"]) or {
+            "split",
+            "estimator",
+            "frailty",
+        } & set(arguments):
             raise ModelError(
-                "Imperfect tests need --misread or --measures, and take no --split or --estimator."
+                "Imperfect tests need --misread or --measures, and take no --split, --estimator or "
+                "--frailty."
             )
         misread = _misread(given["misread"] or [], records_of(data).headings["state"]) or None
         arguments["measures"] = pairs(items(given["measures"]), "measures", "fev=normal") or None
@@ -151,7 +163,19 @@ def fitted(data: Histories, given: dict[str, Any]) -> Fit:
         result = fit(data, transitions, **arguments)
     if given["bootstrap"] is not None:
         result = result.bootstrap(given["bootstrap"], given["seed"], given["jobs"])
-    return result.pool() if given["pool"] else result
+    is_pooled = given["pool"] or given["pool_weights"]
+    return result.pool(given["pool_weights"] or "stays") if is_pooled else result
+
+
+def _curves(texts: list[str], option: str) -> Any:
+    def kinds(text: str) -> Any:
+        values = [
+            number(each, option) if each[0] in "0123456789.-" else each for each in items([text])
+        ]
+        return values[0] if len(values) == 1 and isinstance(values[0], str) else values
+
+    by_move = _by_move(texts, option, ",")
+    return kinds(by_move) if isinstance(by_move, str) else {m: kinds(t) for m, t in by_move.items()}
 
 
 def _numbers(texts: list[str] | None, option: str, example: str) -> dict[str, float] | None:
@@ -160,14 +184,14 @@ def _numbers(texts: list[str] | None, option: str, example: str) -> dict[str, fl
     } or None
 
 
-def _formulas(texts: list[str]) -> Any:
+def _by_move(texts: list[str], option: str, joint: str) -> str | dict[str, str]:
     own = [text.partition(":") for text in texts if "->" in text.partition(":")[0]]
     if own and len(own) < len(texts):
-        raise ModelError("Give --covariates for all moves or for named ones, not both.")
+        raise ModelError(f"Give --{option} for all moves or for named ones, not both.")
     if not own:
-        return " + ".join(texts) or None
+        return joint.join(texts)
     return {
-        move: " + ".join(f.strip() for m, _, f in own if m.strip() == move)
+        move: joint.join(f.strip() for m, _, f in own if m.strip() == move)
         for move in (each[0].strip() for each in own)
     }
 
@@ -206,13 +230,17 @@ def controls_of(given: dict[str, Any]) -> list[list[controls.Control]]:
 
 
 def _control(text: str, given: dict[str, Any]) -> controls.Control:
-    name, value = re.split(r"[:= ]+|(?=\d)|$", text.strip().casefold(), maxsplit=1)
-    one_of("control", name, ("itn", "irs", "kappa", "adherence"))
+    name, value = re.split(
+        r"[:= ]+|(?=\d)|$", text.strip().casefold().replace("l-c", "l_c"), maxsplit=1
+    )
+    one_of("control", name, ("itn", "irs", "radical_cure", "kappa", "adherence"))
     states, recovery = _given(given, ["confirmed", "cured"]), not given["keep_recovery"]
     if name == "adherence":
         return controls.adherence(number(value or "14", "control adherence:"), **states)
     if not value:
         raise ModelError("--control needs a level, as in itn:50, irs:sustained or kappa:0.5.")
+    if name == "radical_cure":
+        return controls.radical_cure(value.replace("-", "_"), **_given(given, ["confirmed"]))
     if name == "irs":
         return controls.irs(value, recovery, **states)
     make = controls.itn if name == "itn" else controls.prevention
@@ -227,12 +255,13 @@ def as_read(data: Histories) -> str:
     return f"Read as {records.layout}{scheme}: {columns}."
 
 
-def profile(texts: list[str] | None) -> dict[str, str] | None:
-    return (
-        pairs(
-            [each for text in texts or [] for each in re.split(r",(?=[^,=]+=)", text)],
-            "at",
-            "age=30",
-        )
-        or None
-    )
+def asking(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of a question that were given. One --since or --elapsed makes no key column."""
+    arguments = _given(given, options.ASKING)
+    for name in {"at", "versus"} & arguments.keys():
+        each = [part for text in given[name] for part in re.split(r",(?=[^,=]+=)", text)]
+        arguments[name] = pairs(each, name, "age=30")
+    for name, read in (("since", moment), ("elapsed", number)):
+        if values := [read(text, name) for text in items(given[name])]:
+            arguments[name] = values if len(values) > 1 else values[0]
+    return arguments

@@ -11,12 +11,17 @@ _FLAGS = {
     'looks={"D0": 0, "D7": 7}': "--looks D0=0,D7=7",
     "result=, in a list if there are several": "--result, once for each",
     "recovery=False": "--keep-recovery",
+    "negatives=False": "--no-negatives",
+    'pool(weights="time")': "--pool-weights time",
+    "forecast()": "markovstate forecast",
+    "frailty()": "--table frailty",
 }
 _OPTIONS = (
     "id|date|result|age|species|people|study_end|date_order|decimal|encoding|skip_unreadable|"
     "keep_case|from_state|to_state|duration|start|stop|time|state|exact|uncertain|timed|"
     "transitions|by|split|covariates|breaks|equal|fixed|weights|cluster|misread|known|initial|"
     "sheets|fill_down|status|censored|events|looks|"
+    "stays|trend|frailty|prior|elapsed|versus|"
     "measures|misread_covariates|at|average|level|since|seed|confirmed|cured"
 )
 

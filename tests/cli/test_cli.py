@@ -160,3 +160,28 @@ def test_bad_input_gives_one_message_and_status_2(run, line, message):
     error = run(line, status=2)
     assert message in error
     assert error.count("\n") == 1
+
+
+def test_curves_contrasts_and_radical_cure(run, register):
+    line = (
+        "predict register.csv --scheme recurrent --stays 'A->C: 30,90' --trend 'A->C: linear' "
+        "--covariates 'A->C: previous_species' --frailty 'A->C' --prior weak --times 30 --from A "
+        "--at previous_species=Pv --versus previous_species=Pf --elapsed 0,20 --since 2020-06-01 "
+        "--control radical_cure:supervised --question compare --format csv"
+    )
+    options = {"stays": [30, 90], "trend": "linear", "covariates": "previous_species"}
+    options = {name: {"A->C": value} for name, value in options.items()}
+    expected = ms.fit(register, frailty="A->C", prior="weak", **options).compare(
+        ms.controls.radical_cure("supervised"),
+        30,
+        "A",
+        at={"previous_species": "Pv"},
+        versus={"previous_species": "Pf"},
+        elapsed=[0, 20],
+        since="2020-06-01",
+    )
+    np.testing.assert_allclose(numbers(table_of(run(line))), numbers(expected), rtol=1e-6)
+    start = "fit register.csv --scheme recurrent"
+    assert "shape" in run(f"{start} --stays 'A->C: weibull' --table shapes")
+    assert "takes no --elapsed" in run(f"{start} --table hazard_ratios --elapsed 3", 2)
+    assert "not both" in run(f"{start} --stays smooth --stays 'A->C: weibull'", 2)
