@@ -1,4 +1,4 @@
-"""Reading a large register against pandas.read_csv, and a large workbook.
+"""Reading a large register against pandas.read_csv, and a large workbook, in CPU seconds.
 
 "--workbook" adds the workbook. "--without-pyarrow" reads as if pyarrow were not installed.
 """
@@ -10,26 +10,30 @@ if "--without-pyarrow" in sys.argv:
 
 import statistics
 import tempfile
+import time
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
-from common import peak_gigabytes, show, timed
+from common import peak_gigabytes, show
 from scale import register
 
 import markovstate as ms
 
 
+def seconds(read, path):
+    began = time.process_time()
+    read(path)
+    return time.process_time() - began
+
+
 def text(path):
     register(10**6).to_csv(path, index=False)
-    pairs = [
-        (timed(lambda: ms.read_visits(path), 1)[0], timed(lambda: pd.read_csv(path), 1)[0])
-        for _ in range(7)
-    ]
+    pairs = [(seconds(ms.read_visits, path), seconds(pd.read_csv, path)) for _ in range(7)]
     ratio = statistics.median(ours / theirs for ours, theirs in pairs)
     return {
         "Case": "1,000,000 visits as CSV",
-        "Seconds": f"{min(pairs)[0]:.2f}",
+        "Seconds": f"{statistics.median(ours for ours, _ in pairs):.2f}",
         "": f"{ratio:.1f} times read_csv",
     }
 
@@ -43,10 +47,9 @@ def workbook(path):
         sheet.append(row)
     book.save(path)
     del table
-    seconds = timed(lambda: ms.read_visits(path), 1)[0]
     return {
         "Case": "300,000 rows of 27 columns as xlsx",
-        "Seconds": f"{seconds:.0f}",
+        "Seconds": f"{seconds(ms.read_visits, path):.0f}",
         "": f"{peak_gigabytes():.1f} GB",
     }
 

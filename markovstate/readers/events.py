@@ -13,6 +13,7 @@ from ..keywords import checked_keywords
 from ..labels import as_list, heading_key, label, natural_order
 from ..notes import Note
 from .sources.error_cells import error_cells
+from .sources.grids import within_memory
 from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
 from .sources.roles import Wanted
@@ -37,6 +38,7 @@ class _Event(NamedTuple):
 
 
 @checked_keywords
+@within_memory
 def read_events(
     source: Sources,
     *,

@@ -11,6 +11,7 @@ from ..histories import LAST, NO_STATE, UNWATCHED, WATCHED, Histories, Records, 
 from ..keywords import checked_keywords
 from ..labels import as_list, label, natural_order
 from .looks import Looks, look_names, looks_in_columns, looks_in_rows
+from .sources.grids import within_memory
 from .sources.joining import read_table
 from .sources.options import Options, Sources, States, Words
 from .sources.roles import Wanted
@@ -25,6 +26,7 @@ Codes = Mapping[str, States] | Mapping[int, States]
 
 
 @checked_keywords
+@within_memory
 def read_panel(
     source: Sources,
     *,

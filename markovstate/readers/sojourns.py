@@ -13,6 +13,7 @@ from ..labels import SPECIES, label
 from ..notes import Note
 from .at_risk import one_row_a_stay
 from .moves import read_moves
+from .sources.grids import within_memory
 from .sources.joining import ColumnsLacking, read_table
 from .sources.options import Options, Sources, States, Words
 from .sources.roles import Wanted
@@ -28,6 +29,7 @@ from .values.results import species_names
 
 
 @checked_keywords
+@within_memory
 def read_sojourns(
     source: Sources,
     *,

@@ -17,6 +17,7 @@ from ..labels import (
 from . import schemes
 from .follow_up import FollowUp
 from .people import People, read_people
+from .sources.grids import within_memory
 from .sources.joining import read_table
 from .sources.options import Options, Sources, Words
 from .sources.roles import SPECIES_FLAGS, Wanted
@@ -35,6 +36,7 @@ _SCHEMES = ("timika", "recurrent")
 
 
 @checked_keywords
+@within_memory
 def read_visits(
     source: Sources,
     *,

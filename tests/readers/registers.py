@@ -19,12 +19,13 @@ EVEN = pd.Series(CLEAN.index % 2 == 0)
 def stays(source, **options):
     """Whole stays, however the covariates cut them."""
     frame = ms.read_visits(source, scheme="recurrent", **options).to_frame()
-    frame = frame.astype({"species": str, "age_group": str}).fillna({"to_state": ""})
-    frame["species"] = frame["species"].where(frame["from_state"] == "C", "")
-    keys = frame[["id", "from_state", "species", "age_group"]]
-    runs = (keys != keys.shift()).any(axis=1).cumsum()
-    how = dict.fromkeys([*keys, "start"], "first") | {"stop": "last", "to_state": "last"}
-    return frame.groupby(runs).agg(how).to_numpy().tolist()
+    names = ["id", "from_state", "species", "age_group", "start", "stop", "to_state"]
+    whole = []
+    for id, state, species, group, start, stop, entered in frame[names].to_numpy():
+        key = [id, state, str(species) * (state == "C"), str(group)]
+        start = whole.pop()[4] if whole and whole[-1][:4] == key else start
+        whole.append([*key, start, stop, entered if isinstance(entered, str) else ""])
+    return whole
 
 
 WANTED = stays(CLEAN)
@@ -84,7 +85,7 @@ def _xls(path, sheets, merges, hidden, errors, stray):
         for (row, column), error in errors.items():
             sheet.row(row).set_cell_error(column, error)
         if stray:
-            sheet.write(min(stray[0], 65_535), min(stray[1], 255), "x")
+            sheet.write(min(stray[0], 9_999), min(stray[1], 255), "x")
     book.save(path)
 
 

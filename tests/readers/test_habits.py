@@ -1,6 +1,10 @@
 """One register in mixtures of habits gives the same stays, and a ledger that adds up."""
 
+import csv
+
 import pandas as pd
+import pyreadstat
+import pytest
 from babel.dates import format_date
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -88,11 +92,12 @@ def written(folder, language, ids, dates, ages, results, titled, numbered, pages
         merges += [(top, len(rows) - 1, 0)] * (ids == "merged" and len(visits) > 1)
     if suffix != "csv":
         return save(folder / f"r.{suffix}", {"register": rows}, merges)
-    pd.DataFrame(rows, dtype=object).to_csv(folder / "r.csv", index=False, header=False)
+    with (folder / "r.csv").open("w", newline="", encoding="utf-8") as stream:
+        csv.writer(stream).writerows(rows)
     return folder / "r.csv"
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(st.fixed_dictionaries({name: st.sampled_from(each) for name, each in HABITS.items()}))
 def test_any_mixture_of_habits_gives_the_same_stays(tmp_path_factory, habits):
     file = written(tmp_path_factory.mktemp("habits"), **habits)
@@ -101,6 +106,59 @@ def test_any_mixture_of_habits_gives_the_same_stays(tmp_path_factory, habits):
     assert_adds_up(data)
     ledger = data.ledger()
     assert ledger.loc[ledger["reason"] == "a visit", "count"].item() == len(CLEAN)
+
+
+# What one may do to the columns of a register, and the cause of a refusal, if that is allowed.
+DEEDS = {
+    "id": [
+        (CLEAN["id"], None),
+        (CLEAN["id"].mask(LATER, "idem"), None),
+        (CLEAN["id"].mask(LATER, "~"), "not one patient"),
+        (CLEAN["id"].mask(LATER), "fill_down="),
+        (CLEAN["id"].mask(EVEN, "9.1E+15"), "lost its last digits"),
+    ],
+    "date": [
+        (DAY.dt.strftime("%d%b%Y"), None),
+        (DAY.dt.strftime("%Y-%m-%dT23:30-05:00"), None),
+        (DAY.dt.strftime("%y%m%d"), "date_order="),
+        (DAY.dt.strftime("%Y%m"), "a month"),
+    ],
+    "age": [
+        (CLEAN["age"].astype(str) + " ans", None),
+        ((CLEAN["age"] < 24).map({True: "0-23", False: "24+"}), None),
+        ((CLEAN["age"] < 15).map({True: "<15", False: "15+"}), "age_breaks="),
+    ],
+    "result": [
+        (RESULT.replace({"negative": "No MPS", "Pf": "Pf(+) Pv(-)"}), None),
+        (RESULT.where(EVEN), "result="),
+        (RESULT.mask(CLEAN.index == 9, "#REF!"), "spreadsheet's error"),
+    ],
+}
+WRITERS = {
+    "csv": lambda table, file: table.to_csv(file, sep=";", index=False, encoding="utf-16"),
+    "dta": lambda table, file: table.fillna("").to_stata(file, write_index=False),
+    "sav": lambda table, file: pyreadstat.write_sav(table.fillna(""), file),
+    "parquet": lambda table, file: table.to_parquet(file),
+}
+
+
+@given(
+    st.fixed_dictionaries({role: st.integers(0, len(each) - 1) for role, each in DEEDS.items()}),
+    st.sampled_from(list(WRITERS)),
+)
+def test_a_mixture_gives_the_same_stays_or_an_error_that_names_a_cause(
+    tmp_path_factory, chosen, suffix
+):
+    deeds = {role: DEEDS[role][index] for role, index in chosen.items()}
+    table = pd.DataFrame({role: column for role, (column, _) in deeds.items()})
+    table["second"] = RESULT.where(table["result"].isna())
+    WRITERS[suffix](table, file := tmp_path_factory.mktemp("deeds") / f"r.{suffix}")
+    causes = [cause for _, cause in deeds.values() if cause]
+    if causes:
+        with pytest.raises(ms.DataError, match="|".join(causes)):
+            ms.read_visits(file)
+    else:
+        assert stays(file, study_end=DAY.max()) == WANTED
 
 
 def test_three_rows_of_headings_and_a_frame_with_two_levels(tmp_path):

@@ -97,7 +97,7 @@ def test_a_stray_cell_far_away_costs_no_memory(tmp_path, suffix):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 30e6
-    assert data.notes[0].rows == (65_536 if suffix == "xls" else 1_048_576,)
+    assert data.notes[0].rows == (10_000 if suffix == "xls" else 1_048_576,)
     assert_adds_up(data)
 
 
@@ -195,3 +195,14 @@ def test_a_private_file_stays_private(tmp_path):
     (tmp_path / "a").touch(0o600)
     write_whole({tmp_path / "a": "new"})
     assert (tmp_path / "a").stat().st_mode & 0o777 == 0o600
+
+
+def test_running_out_of_memory_late_is_a_refusal_too(monkeypatch):
+    monkeypatch.setattr("markovstate.readers.schemes.stays_of", lambda *_: np.empty(2**58))
+    with pytest.raises(ms.DataError, match="too little memory"):
+        ms.read_visits(CLEAN)
+
+
+def test_a_heading_that_is_a_number_can_be_named(tmp_path):
+    CLEAN.rename(columns={"result": "2021"}).to_csv(file := tmp_path / "r.csv", index=False)
+    assert stays(file, result="2021") == stays(file, vocabulary={"2021": "result"}) == WANTED

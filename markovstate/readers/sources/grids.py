@@ -2,9 +2,11 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import wraps
+from typing import Any, ParamSpec, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,9 @@ import pandas as pd
 from ...arrays import Array
 from ...errors import DataError, quoted
 from .columns import Column, objects, tidy
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 MAX_BYTES = 1_000_000_000  # of a file, and of a workbook once unpacked
 # Cells are counted as the rows that hold anything, times the columns that do.
@@ -136,6 +141,21 @@ def check_cells(size: int, name: str, limit: int, filled: int | None = None) -> 
 def check_memory(size: int) -> None:
     """Raise MemoryError now, as calamine and pyarrow would end the process. No page is touched."""
     np.empty(size, np.uint8)
+
+
+def within_memory(read: Callable[P, R]) -> Callable[P, R]:
+    """Make a reader refuse what it has no memory for, at whichever step that shows."""
+
+    @wraps(read)
+    def guarded(*arguments: P.args, **keywords: P.kwargs) -> R:
+        with suppress(MemoryError):  # which frees what was read, before the error is made
+            return read(*arguments, **keywords)
+        raise DataError(
+            "There is too little memory free to read this. Keep only the columns needed, or save a "
+            "workbook as CSV."
+        )
+
+    return guarded
 
 
 def is_sparse(size: int, filled: int) -> bool:

@@ -37,13 +37,7 @@ class _Part(NamedTuple):
 
 def read_table(source: Sources, wanted: Wanted, options: Options) -> Table:
     """Read every file and sheet that has the wanted columns, as one table."""
-    try:
-        grids = list(grids_of(source, options.encoding, wanted.score))
-    except MemoryError:
-        raise DataError(
-            "There is too little memory free to read this. Keep only the columns needed, or save a "
-            "workbook as CSV."
-        ) from None
+    grids = list(grids_of(source, options.encoding, wanted.score))
     left_out = _left_out(grids, options)
     found = [_Part(grid, header_of(grid, wanted)) for grid in grids if grid not in left_out]
     faults = {grid: wanted.lacking(header.named) for grid, header in found}

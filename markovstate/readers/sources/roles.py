@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ...errors import listing, quoted, unknown
 from ...labels import SPECIES, find_heading
@@ -13,6 +14,7 @@ from .vocabulary import Vocabulary, without_joiners, words_of
 
 # A 0/1 column for one species has that species as its role.
 SPECIES_FLAGS = SPECIES[:-1]
+_NO_WORD = re.compile(r"\W*\d[\W\d]*")
 _LOOK_UNITS = {"d": "days", "j": "days", "h": "days", "w": "weeks", "m": "months", "t": "time"}
 
 
@@ -27,6 +29,7 @@ class Wanted:
     advice: Mapping[str, str] = field(default_factory=dict)  # for a role that is not found
     # A role that is looked for only where none of some others is found.
     stand_ins: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    _tried: dict[tuple[str, ...], dict[str, str]] = field(default_factory=dict, init=False)
 
     def candidates(self, role: str, headings: Sequence[str]) -> list[str]:
         """The headings that fit a role, best first."""
@@ -56,6 +59,18 @@ class Wanted:
         return fitting
 
     def roles(self, headings: Sequence[str]) -> dict[str, str]:
+        """Many rows are tried as the headings, and but for their numbers they are much alike."""
+        key = tuple(h for h in headings if self._may_be_numbers or not _NO_WORD.fullmatch(h))
+        if key not in self._tried:
+            self._tried[key] = self._roles(key)
+        return dict(self._tried[key])
+
+    @cached_property
+    def _may_be_numbers(self) -> bool:
+        given = [*self.names.values(), *self.vocabulary.added]
+        return any(_NO_WORD.fullmatch(str(name)) for name in given)
+
+    def _roles(self, headings: Sequence[str]) -> dict[str, str]:
         found: dict[str, str] = {}
         for role in sorted(self.names, key=lambda role: self.names[role] is None):
             if self.names[role] is None and found.keys() & set(self.stand_ins.get(role, ())):

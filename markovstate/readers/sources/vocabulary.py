@@ -44,8 +44,13 @@ def _word_key(word: str) -> str:
 
 def words_of(text: str) -> list[str]:
     """The words and numbers of a heading, however they are joined."""
+    return list(_words_of(text))
+
+
+@lru_cache(maxsize=4096)
+def _words_of(text: str) -> tuple[str, ...]:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
-    return re.findall(r"[^\W\d_]+|\d+", plain(text))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", plain(text)))
 
 
 def without_joiners(words: list[str]) -> list[str]:
@@ -122,12 +127,14 @@ class Vocabulary:
         )
         self._covariates: set[str] = set()
         self._months: dict[str, int] = {}
+        self.added: list[str] = []
         if not isinstance(additions, Mapping | None):
             raise ModelError('vocabulary= maps words to meanings, as in {"sehat": "negative"}.')
         for word, meaning in (additions or {}).items():
             self._add(label(word), label(meaning))
 
     def _add(self, word: str, meaning: str) -> None:
+        self.added.append(word)
         results = {name.casefold(): name for name in (NEGATIVE, POSITIVE, *SPECIES)}
         if meaning.casefold() in results:
             self.results[word_key(word)] = results[meaning.casefold()]
@@ -157,6 +164,7 @@ class Vocabulary:
             raise ModelError(unknown("meaning", meaning, known))
 
     def prefer(self, role: str, heading: str) -> None:
+        self.added.append(heading)
         ranks = self.headings[role]
         ranks[_heading_keys(heading)[0]] = min(ranks.values()) - 1
 
