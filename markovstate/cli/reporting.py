@@ -5,57 +5,61 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import ANY_FILE, REGISTER, Files, sharing
+from .options import ANY_FILE, EVENTS, LAYOUT, PANEL, REGISTER, SOJOURNS, Files, Many, sharing
+
+_STAYS = SOJOURNS | {"initial": (Many, "The state that everyone starts in.")}
+Language = Annotated[str, typer.Option(help="The report's language: en, or id for Indonesian.")]
 
 
 def demo(
     out: Annotated[Path, typer.Option(help="Where to write the report.")] = Path(
         "demo-report.html"
     ),
+    language: Language = "en",
 ) -> None:
     """Do the whole job on a synthetic register, and write its report."""
-    from .. import controls, timika
-    from ..counting.answers import direct
-    from ..fits.fitting import fit
-    from ..readers.visits import read_visits
-    from ..report import write_report
-    from ..timika.examples import REGISTER_NOTE
-    from .output import by_control, ending_in, show
+    from ..report.demo import demonstrate
 
-    data = read_visits(timika.register(), scheme="recurrent")
-    fitted = fit(data, by="age_group", cluster="id")
-    print(f"{REGISTER_NOTE}\nU: tested negative. C: confirmed malaria. A: no visit for 14 days.\n")
-    print(f"{fitted.summary()}\n")
-    risks = by_control(
-        fitted.first_passage,
-        [None, controls.itn(50), controls.irs("sustained")],
-        times=90,
-        from_state="C",
-    )
-    show(ending_in(risks, ["C"]), "table", title="Risk of a new episode within 90 days")
-    counted = direct(data, by="age_group").first_passage(90, "C")
-    print()
-    show(ending_in(counted, ["C"]), "table", title="The same, counted with no model")
-    write_report(timika.register(), out, title="A synthetic malaria register", remark=REGISTER_NOTE)
+    print(demonstrate(out, language))
     print(f"\nWrote {out}. For your own register: markovstate report register.xlsx")
 
 
-@sharing({"Any file": ANY_FILE, "Visits": REGISTER})
+@sharing(
+    {
+        "Any file": ANY_FILE | LAYOUT,
+        "Visits": REGISTER,
+        "Sojourns, and a row a person": _STAYS | EVENTS,
+        "Panel data": PANEL,
+    }
+)
 def report(
     files: Files,
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
     by: Annotated[
-        list[str] | None, typer.Option(help="The grouping. By default age_group.")
+        list[str] | None, typer.Option(help="The grouping. For a register, by default age_group.")
     ] = None,
     title: Annotated[str | None, typer.Option(help="The report's heading.")] = None,
+    language: Language = "en",
+    transitions: Annotated[
+        list[str] | None, typer.Option(help="The allowed moves, as '1<->2,2->3'. Not for visits.")
+    ] = None,
     **given: Any,
 ) -> None:
-    """Write a register's findings as one HTML file."""
-    from ..report import write_report
+    """Write the findings in a register, or in other data, as one HTML file."""
+    from ..report.writing import write
     from .parsing import items, reading_arguments
 
-    write_report(
-        files, out, by=items(by) or None, title=title, **reading_arguments(given, REGISTER)
+    has_events = given["events"] or given["layout"] == "events"
+    own = REGISTER | _STAYS | PANEL | (EVENTS if has_events else {})
+    write(
+        files,
+        out,
+        reading_arguments(given, own),
+        layout=given["layout"],
+        by=items(by) or None,
+        transitions=items(transitions) or None,
+        title=title,
+        language=language,
     )
     print(f"Wrote {out}")
 

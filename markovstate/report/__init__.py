@@ -1,91 +1,93 @@
-"""A register's findings as one HTML file."""
+"""The findings in some data, as one HTML file."""
 
+import datetime
+import inspect
 import os
-import warnings
-from importlib.resources import files
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from .. import __version__
-from ..errors import MarkovStateWarning, ModelError
-from ..files import refuse_overwriting, write_whole
-from ..labels import as_list
+from ..hints import Names
+from ..histories import Histories
+from ..keywords import checked_keywords
+from ..readers.sources.options import Sources, Words
 
 
+@checked_keywords
 def write_report(
-    source: Any,
+    source: Sources | Histories,
     out: str | os.PathLike[str],
     *,
-    by: Any = None,
+    by: Names | None = None,
     title: str | None = None,
     remark: str = "",
-    **reading: Any,
+    language: str = "en",
+    transitions: Names | None = None,
+    id: str | None = None,
+    date: str | Sequence[str] | None = None,
+    result: str | Sequence[str] | None = None,
+    age: str | None = None,
+    species: str | None = None,
+    people: Sources | None = None,
+    window: float = 14,
+    study_end: str | datetime.date | None = None,
+    aparasitaemic_at: str = "window",
+    age_breaks: float | Sequence[float] = (24,),
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    vocabulary: Words | None = None,
+    skip_unreadable: bool = False,
+    keep_case: bool = False,
+    sheets: str | Sequence[str] | None = None,
+    fill_down: bool = False,
 ) -> Path:
-    """Analyse a register under both schemes, and write one HTML file that needs no network.
+    """Analyse some data, and write one HTML file that needs no network.
 
-    It names no patient. What cannot be estimated is said, and the readers' warnings are notes.
+    For a malaria register it says how many patients come back, who, when, and what would help.
+    For other data it says how people move between states. It names nobody, shows no group of
+    fewer than 5 people alone, and says what cannot be estimated. The readers' warnings are notes.
 
     Parameters
     ----------
-    source : path, DataFrame or list of them
-        A register, as for `read_visits`.
+    source : path, DataFrame, list of them, or Histories
+        A register, or sojourns or panel data whose headings are recognised. Read anything else
+        first, and a register with ``scheme="recurrent"``.
     out : path
     by : str or list of str, optional
-        The grouping. By default `age_group`, where there are ages.
+        The grouping. For a register it is by default `age_group`, where there are ages.
     title, remark : str, optional
         The heading, and a sentence to stand out beneath it.
-    **reading
-        The arguments of `read_visits`, except `scheme`.
+    language : {"en", "id"}
+        English or Indonesian.
+    transitions : list of str, optional
+        The allowed moves, as for `fit`. Not for a register.
+    id, date, result, age, species, people, window, study_end, aparasitaemic_at, age_breaks
+        As for `read_visits`.
+    date_order, decimal, encoding, vocabulary, skip_unreadable, keep_case, sheets, fill_down
+        As for any reader.
 
     Returns
     -------
     Path
     """
-    import jinja2
+    given = dict(locals())
+    from ..readers.visits import read_visits
+    from .writing import write
 
-    from .analysis import Analysis
-    from .findings import findings, methods
-    from .sections import sections
-
-    if "scheme" in reading:
-        raise ModelError("The report uses both schemes, so it takes no scheme=.")
-    out = Path(out)
-    inputs = [
-        path
-        for each in (source, reading.get("people"))
-        if not hasattr(each, "columns")
-        for path in as_list(each)
-    ]
-    refuse_overwriting(out, inputs)
-    if out.suffix.casefold() in (
-        ".csv",
-        ".tsv",
-        ".txt",
-        ".xlsx",
-        ".xls",
-        ".ods",
-        ".dta",
-        ".parquet",
-    ):
-        raise ModelError(f"The report is HTML, and {out.name} is a name for data. End it in .html.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarkovStateWarning)
-        analysis = Analysis(source, by, reading)
-        content = {
-            "findings": findings(analysis),
-            "sections": sections(analysis),
-            "methods": methods(analysis),
-        }
-    template = (files(__package__) / "report.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(
-        template
+    reading = {
+        name: given[name]
+        for name, each in inspect.signature(read_visits).parameters.items()
+        if each.kind == each.KEYWORD_ONLY
+        and name in given
+        and repr(given[name]) != repr(each.default)
+    }
+    return write(
+        source,
+        out,
+        reading,
+        by=by,
+        transitions=transitions,
+        title=title,
+        remark=remark,
+        language=language,
     )
-    heading = title or "Malaria register: how patients move, and how often they return"
-    write_whole(
-        {
-            out: page.render(
-                title=heading, remark=remark, period=analysis.period, version=__version__, **content
-            )
-        }
-    )
-    return out

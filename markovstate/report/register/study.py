@@ -1,0 +1,160 @@
+"""What the sections on a register share: its episodes, their groups, and the fits to both."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from ...counting.answers import direct
+from ...fits.fit import Fit
+from ...fits.fitting import fit
+from ...histories import Histories, records_of
+from .. import recipes
+from ..blocks import LIMITS, into
+from ..groups import FEWEST, grouping_name, value_name
+from ..language import Language
+from ..script import Script
+
+DAYS = (30, 90, 180, 365)
+HEADLINE_DAY, YEAR = 90, 365
+EPISODE, NEXT, SMALL = "episode", "next episode", "small groups"
+_OWN_COLUMNS = ("from_state", "to_state", "start", "stop", "duration")  # of `to_frame`
+
+
+@dataclass
+class Risks:
+    """A fit to the waits between episodes. Its tables have a `group` if it has `names`."""
+
+    key: str
+    title: str
+    names: dict[str, str]  # of the groups, in their natural order
+    groups: pd.Series | None  # of each episode
+    fit: Fit
+    model: pd.DataFrame  # NaN where nobody was followed so long
+    counted: pd.DataFrame
+    curve: pd.DataFrame
+    clocks: pd.DataFrame
+
+
+class Study:
+    def __init__(self, say: Language, script: Script, data: Histories, by: list[str]):
+        records = records_of(data)
+        assert records.register and records.origin
+        self.say, self.script, self.data, self.register = say, script, data, records.register
+        episodes = script.let("episodes", recipes.episodes_of, data, f"{records.origin:%Y-%m-%d}")
+        self.has_age_bands = (
+            not by
+            and {"age", "age_group"} <= set(episodes)
+            and episodes["age_group"].nunique() == 1
+        )
+        if self.has_age_bands:
+            episodes = script.let("episodes", recipes.in_age_bands, episodes)
+        has_ages = "age_group" in episodes and episodes["age_group"].notna().any()
+        by = [f"{name} (as read)" if name in _OWN_COLUMNS else name for name in by]
+        self.episodes, self.by = episodes, by or ["age_group"] * int(has_ages)
+        self.patients = episodes["id"].nunique()
+        self.returns = int(episodes["to_state"].notna().sum())
+        followed = (episodes["followed_to"] - episodes["start"]).dt.days
+        longest = followed.groupby(episodes["id"]).max()
+        waits = (episodes["stop"] - episodes["start"]).dt.days
+        self.days = [d for d in DAYS if (longest >= d).sum() >= FEWEST and waits.max() >= d]
+        self.day = min(HEADLINE_DAY, max(self.days, default=0))
+
+    @cached_property
+    def lack(self) -> str:
+        """Why no risk can be given, if none can."""
+        say = self.say
+        if not self.patients:
+            return say("No test is positive, so there is no risk to estimate.")
+        if not self.days:
+            return say(
+                "No risk can be estimated: fewer than {n} patients were followed for {days} days "
+                "after an episode.",
+                n=FEWEST,
+                days=DAYS[0],
+            )
+        if not self.returns:
+            return say(
+                "None of the {n} patients came back with malaria, so no risk can be modelled. "
+                "Check that a patient keeps one id from visit to visit.",
+                n=say.number(self.patients),
+            )
+        return ""
+
+    @cached_property
+    def waits(self) -> Histories:
+        return self.script.let("waits", recipes.histories_of, self.episodes)
+
+    @cached_property
+    def overall(self) -> Risks:
+        return self._risks("all", self.say("All patients"), self.waits, {}, None)
+
+    @cached_property
+    def groupings(self) -> dict[str, Risks]:
+        """Those with two groups or more to show."""
+        wanted = {"species": (["species"], self.say("species"))}
+        wanted["order"] = (["nth_episode"], self.say("number of the episode"))
+        if self.by not in ([], ["previous_species"]):
+            wanted = {"group": (self.by, grouping_name(self.say, self.by))} | wanted
+        found, let = {}, self.script.let
+        for key, (columns, title) in wanted.items():
+            groups, names = self.grouped(f"{key}_groups", self.episodes, columns)
+            if len(names) > 1:
+                waits = let(f"{key}_waits", recipes.histories_of, self.episodes, groups)
+                found[key] = self._risks(key, title, waits, names, groups)
+        return found
+
+    def grouped(
+        self, name: str, stays: pd.DataFrame, columns: list[str]
+    ) -> tuple[pd.Series, dict[str, str]]:
+        """Each row's group, and what the reader calls each group."""
+        groups = self.script.let(name, recipes.groups_of, stays, columns, FEWEST)
+        firsts = stays.loc[groups[groups != SMALL].dropna().drop_duplicates().index, columns]
+        names = {
+            groups[index]: ", ".join(map(self._name, columns, values))
+            for index, *values in firsts.sort_values(columns).itertuples()
+        }
+        if (groups == SMALL).any():
+            names[SMALL] = self.say("small groups together")
+        return groups, names
+
+    def _name(self, column: str, value: object) -> str:
+        say = self.say
+        if column == "nth_episode":
+            order = [say("first episode"), say("second episode"), say("third or later episode")]
+            return order[int(str(value)) - 1]
+        if column not in ("species", "previous_species"):
+            return value_name(say, column, value)
+        species = {
+            "Pf": "P. falciparum",
+            "Pv": "P. vivax",
+            "Pm": "P. malariae",
+            "Po": "P. ovale",
+            "Pk": "P. knowlesi",
+            "Mix": say("mixed infection"),
+        }
+        return species.get(str(value), say("species not given"))
+
+    def _risks(
+        self, key: str, title: str, waits: Histories, names: dict[str, str], groups: pd.Series | None
+    ) -> Risks:
+        let, ask, by = self.script.let, self.script.ask, "group" if names else None
+        moves = [f"{EPISODE}->{NEXT}"]
+        fitted = let(f"{key}_fit", fit, waits, moves, by=by, stays="smooth", cluster="id")
+        counts = let(f"{key}_count", direct, waits, by=by)
+        model = into(ask(f"{key}_risk", fitted.first_passage, self.days, EPISODE), NEXT)
+        counted = into(ask(f"{key}_counted", counts.first_passage, self.days, EPISODE), NEXT)
+        grid = range(0, self.days[-1] + 1, 5 if self.days[-1] > HEADLINE_DAY else 2)
+        curve = into(let(f"{key}_curve", fitted.first_passage, grid, EPISODE), NEXT)
+        clocks = ask(f"{key}_sizes", counts.clocks)
+        model = model.copy()
+        model.loc[counted["estimate"].isna().to_numpy(), LIMITS] = float("nan")
+        return Risks(key, title, names, groups, fitted, model, counted, curve, clocks)
+
+
+def of_group(table: pd.DataFrame, group: str) -> pd.DataFrame:
+    return table[table["group"] == group]
+
+
+def on_day(table: pd.DataFrame, day: float) -> pd.Series:
+    return table[table["time"] == day].iloc[0]

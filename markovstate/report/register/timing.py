@@ -1,0 +1,170 @@
+"""When patients come back, and with which species."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+from ...counting.answers import direct
+from ...fits.fitting import fit
+from .. import recipes
+from ..blocks import LIMITS, Block, Figures, Section, Table, count, into, share
+from ..charts import Chart
+from ..groups import FEW_EVENTS, capital
+from .contrasts import largest
+from .recurrence import day_ticks
+from .study import YEAR, Study, of_group
+
+LAST_DAY = 180  # of the chart: the wave is over by then
+SEASON_DAY = 60  # since an episode, for the patient whose season is drawn
+ENOUGH_FOR_SEASON = 50  # returns
+
+
+def when(study: Study) -> Section:
+    say = study.say
+    section = Section(say("When do they come back?"))
+    if study.lack or study.returns < FEW_EVENTS:
+        section.blocks = [say("There are too few returns to say when they come.")]
+        return section
+    (waves, hazards), (cycle, seasons) = _hazards(study), _season(study)
+    section.blocks = [
+        waves,
+        cycle,
+        Figures(
+            say(
+                "The daily risk is for patients who have not yet come back, with 95% limits. "
+                "Visits within {window} days of one another are one episode, unless a test between "
+                "them is negative.",
+                window=say.figure(study.register.window),
+            ),
+            [hazards, *seasons, _by_month(study)],
+        ),
+    ]
+    return section
+
+
+def _hazards(study: Study) -> tuple[str, Chart]:
+    say, last = study.say, min(LAST_DAY, study.days[-1])
+    risks = study.groupings.get("species", study.overall)
+    table = study.script.let("hazard", risks.fit.intensities, elapsed=range(1, last + 1))
+    curves = {risks.names[g]: of_group(table, g) for g in largest(risks)} if risks.names else {}
+    chart = Chart(
+        say("New episodes a day, for each 1,000 patients"),
+        say("Days since the episode began"),
+        day_ticks(study, last),
+        (0, last),
+        lambda rate: say.figure(1000 * rate),
+    )
+    lines = []
+    for style, (name, curve) in enumerate((curves or {say("any species"): table}).items()):
+        chart.add_curve(name, style, curve["elapsed"], curve)
+        if curve[LIMITS].isna().any(axis=None):
+            continue
+        peak = curve.loc[curve["estimate"].idxmax()]
+        later = curve[curve["elapsed"] > peak["elapsed"]]
+        # Every curve rises from the first days, so a wave is a peak that is followed by a fall.
+        if (later["upper"] < min(peak["lower"], peak["estimate"] / 2)).any():
+            lines.append(
+                say(
+                    "After {species}, returns come in a wave that peaks near day {day}, at {rate} "
+                    "a day for each 1,000 patients.",
+                    species=name,
+                    day=say.number(peak["elapsed"]),
+                    rate=say.figure(1000 * peak["estimate"], 2),
+                )
+            )
+    return " ".join(lines) or say("The data show no clear wave of returns."), chart
+
+
+def _season(study: Study) -> tuple[str, list[Chart]]:
+    say, episodes = study.say, study.episodes
+    first = episodes["start"].min()
+    span = (episodes["stop"].max() - first).days
+    if span <= YEAR or study.returns < ENOUGH_FOR_SEASON:
+        return say(
+            "A yearly cycle needs over a year of data and {n} returns.", n=ENOUGH_FOR_SEASON
+        ), []
+    fitted = study.script.let(
+        "season_fit", fit, study.waits, stays="smooth", trend="season", cluster="id"
+    )
+    days = pd.date_range(first + pd.Timedelta(days=1), periods=YEAR // 7, freq="7D")
+    days = days[np.argsort(days.dayofyear)]
+    table = study.script.let(
+        "season", fitted.intensities, elapsed=SEASON_DAY, since=[day.date() for day in days]
+    )
+    table = table.assign(day=pd.DatetimeIndex(table["since"]).dayofyear).sort_values("day")
+    months = [datetime.date(2001, month, 1) for month in range(1, 13, 2)]
+    chart = Chart(
+        say("The same through the year, {days} days after an episode", days=SEASON_DAY),
+        "",
+        [(month.timetuple().tm_yday, say.date(month, "LLL")) for month in months],
+        (1, YEAR + 1),
+        lambda rate: say.figure(1000 * rate),
+    )
+    chart.add_curve("", 0, table["day"], table)
+    high, low = table.loc[table["estimate"].idxmax()], table.loc[table["estimate"].idxmin()]
+    if not high["lower"] > low["upper"]:
+        return say("The data show no clear yearly cycle."), [chart]
+    text = say(
+        "Through the year the risk is highest in {high} and lowest in {low}, about {ratio} times "
+        "apart.",
+        high=say.date(high["since"], "LLLL"),
+        low=say.date(low["since"], "LLLL"),
+        ratio=say.number(high["estimate"] / low["estimate"], 1),
+    )
+    if span < 2 * YEAR:
+        text += " " + say("With under two years of data, one outbreak can look like a season.")
+    return text, [chart]
+
+
+def _by_month(study: Study) -> Chart:
+    say = study.say
+    months = study.episodes.resample("MS", on="start").size()
+    every = -(-len(months) // 4)
+    ticks = [(i, say.date(months.index[i], "LLL y")) for i in range(0, len(months), every)]
+    chart = Chart(say("Episodes in each month"), "", ticks, (-0.5, len(months) - 0.5), say.number)
+    chart.add("", "bars", 0, range(len(months)), months)
+    return chart
+
+
+def which_species(study: Study) -> Section:
+    say, title = study.say, study.say("Which species follows which?")
+    if study.lack or study.returns < FEW_EVENTS:
+        return Section(title, [say("There are too few returns to say.")])
+    risks, day = study.groupings.get("species"), study.days[-1]
+    if risks is None or risks.groups is None:
+        return Section(title, [say("Only one species is common enough to show.")])
+    script = study.script
+    pairs = script.let("successions", recipes.successions_of, study.episodes, risks.groups)
+    counts = script.let("successions_count", direct, pairs)
+    table = script.ask("next_species", counts.first_passage, day, list(risks.names))
+    entered = {f"to {g}": name for g, name in risks.names.items() if f"to {g}" in counts.states}
+
+    rows, lines = [], []
+    for group, name in risks.names.items():
+        own = table[table["from_state"] == group]
+        shares = {state: into(own, state).iloc[0] for state in entered}
+        episodes = count(say, of_group(risks.clocks, group)["clocks"].sum())
+        rows.append([name, episodes, *(share(say, row) for row in shares.values())])
+        ranked = sorted(shares, key=lambda state: -shares[state]["estimate"])
+        if len(ranked) > 1 and shares[ranked[0]]["lower"] > shares[ranked[1]]["upper"]:
+            lines.append(
+                say(
+                    "After {first}, the next episode is most often {next}.",
+                    first=name,
+                    next=entered[ranked[0]],
+                )
+            )
+    blocks: list[Block] = [
+        " ".join(lines),
+        Table(
+            say("Share whose next episode, within {days} days, is of each species", days=day),
+            [say("After"), say("Episodes"), *map(capital, entered.values())],
+            rows,  # type: ignore[arg-type]
+        ),
+        say(
+            "These are direct counts, with 95% limits. The rest of each row did not come back in "
+            "that time, or had a species too rare to show."
+        ),
+    ]
+    return Section(title, blocks)
