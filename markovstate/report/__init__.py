@@ -51,7 +51,7 @@ def write_report(
     ----------
     source : path, DataFrame, list of them, or Histories
         A register, or sojourns or panel data whose headings are recognised. Read anything else
-        first, and a register with ``scheme="recurrent"``.
+        first. A register's `Histories` may have either scheme.
     out : path
     by : str or list of str, optional
         The grouping. For a register it is by default `age_group`, where there are ages.

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 WIDTH, HEIGHT = 420, 236
-LEFT, RIGHT, TOP, BOTTOM = 48, 402, 10, 212
+LEFT, RIGHT, TOP, BOTTOM = 54, 398, 10, 212
 MOST_LINES = 6  # the colours and dashes that the style sheet has
 
 
@@ -105,6 +105,8 @@ def _path(form: str, x: np.ndarray, y: np.ndarray) -> str:
         return "".join(f"M{a:g} {b:g}h0" for a, b in points)
     if form == "bars":
         width = 0.8 * (RIGHT - LEFT) / len(x)
-        return "".join(f"M{a - width / 2:.1f} {BOTTOM}V{b:g}h{width:.1f}V{BOTTOM}Z" for a, b in points)
+        return "".join(
+            f"M{a - width / 2:.1f} {BOTTOM}V{b:g}h{width:.1f}V{BOTTOM}Z" for a, b in points
+        )
     step = "H{:g}V{:g}" if form == "steps" else "L{:g} {:g}"
     return f"M{x[0]:g} {y[0]:g}" + "".join(step.format(*point) for point in points[1:])

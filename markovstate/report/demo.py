@@ -19,7 +19,14 @@ from .writing import write
 def demonstrate(out: Path, language: str) -> str:
     data = read_visits(timika.register(), scheme="recurrent")
     say, english = Language(language), Language(SOURCE_LANGUAGE)
-    write(data, out, {}, title=say("A synthetic malaria register"), remark=_remark(say), language=language)
+    write(
+        data,
+        out,
+        {},
+        title=say("A synthetic malaria register"),
+        remark=_remark(say),
+        language=language,
+    )
     with hushed():
         study = Study(english, Script(), data, [])
         overall, species = study.overall, study.groupings["species"]

@@ -59,13 +59,16 @@ def grouping_name(say: Language, columns: Sequence[str]) -> str:
     return say.listing(own.get(name, name.replace("_", " ")) for name in columns)
 
 
-def value_name(say: Language, column: str, value: object) -> str:
+def value_name(say: Language, value: object) -> str:
     """Users' own values stay as they wrote them."""
     if isinstance(value, float | np.floating):
         return say.figure(float(value), 6) if value % 1 else str(int(value))
-    text, age = str(value), r"(\d[\d.]*)"
-    if column != "age_group":
-        return text
+    return str(value)
+
+
+def age_name(say: Language, text: str) -> str:
+    """One of the age groups that `read_visits` makes."""
+    age = r"(\d+(?:\.\d+)?)"
 
     def years(pattern: str) -> list[str]:
         found = re.fullmatch(pattern, text)

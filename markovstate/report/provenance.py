@@ -1,10 +1,14 @@
 """What became of the file: its ledger and its notes."""
 
+import re
+
 import pandas as pd
 
 from ..histories import Histories, reading_of
-from .blocks import Block, Bullets, Table, count
+from .blocks import Block, Bullets, Cell, Table, count
 from .language import Language
+
+_COUNTS = re.compile(r'(?<=") \([\d,]+\)')  # of each result, where one patient might stand alone
 
 
 def provenance(say: Language, data: Histories) -> list[Block]:
@@ -16,18 +20,18 @@ def provenance(say: Language, data: Histories) -> list[Block]:
             return say("used: {reason}", reason=reason)
         return say("set aside: {reason}", reason=reason)
 
-    rows = [
+    rows: list[list[Cell | str]] = [
         [say.reworded(row["source"]), count(say, row["count"]), fate(row), row["where"]]
         for _, row in ledger[ledger["part"] == "rows"].iterrows()
     ]
     # The sheets of a workbook mostly share their columns.
     filled = ledger[ledger["part"] == "column"].groupby(["heading", "used", "reason"], sort=False)
-    columns = [
+    columns: list[list[Cell | str]] = [
         [row["heading"], count(say, row["count"]), fate(row)]
         for _, row in filled["count"].sum().reset_index().iterrows()
     ]
     understood = [
-        say.reworded(text)
+        say.reworded(_COUNTS.sub("", text))
         for topic, text in reading_of(data)
         if topic in ("Dates", "Results", "Ages", "Numbers")
     ]

@@ -16,7 +16,7 @@ from ..readers.sojourns import read_sojourns
 from ..readers.sources.joining import ColumnsLacking
 from ..readers.sources.options import Sources
 from ..readers.sources.vocabulary import Vocabulary
-from ..readers.visits import read_visits
+from ..readers.visits import read_visits, under_scheme
 from .script import Script
 
 READERS: dict[str, Callable[..., Histories]] = {
@@ -38,6 +38,7 @@ def read(
     for name in _layouts(layout, arguments):
         script = Script()
         own = dict(arguments) | ({"scheme": "recurrent"} if name == "visits" else {})
+        own.pop("aparasitaemic_at", None)  # for the Timika section alone
         if "people" in own:
             own["people"] = _named(script, "people", own["people"])
         try:
@@ -60,12 +61,8 @@ def _as_given(data: Histories, arguments: Mapping[str, object]) -> tuple[Histori
             f"These Histories are read already, so give {listing(f'{k}=' for k in arguments)} to "
             "their reader."
         )
-    register = records_of(data).register
-    if register and register.scheme != "recurrent":
-        raise ModelError(
-            'These Histories have scheme="timika", which does not keep the returns that the report '
-            'counts. Read them with scheme="recurrent", or give the report the file.'
-        )
+    if records_of(data).register:
+        data = under_scheme(data, "recurrent")
     script = Script()
     script.give("data", data)
     return data, script

@@ -5,7 +5,7 @@ import pandas as pd
 import markovstate as ms
 
 
-def episodes_of(data: ms.Histories, first_day: str) -> pd.DataFrame:
+def episodes_of(data: ms.Histories) -> pd.DataFrame:
     """A row for each episode. It stops at the next one, or at the end of follow-up."""
     stays = data.to_frame()
     is_ill = stays["from_state"] == "C"
@@ -15,8 +15,6 @@ def episodes_of(data: ms.Histories, first_day: str) -> pd.DataFrame:
     episodes["stop"] = following.fillna(episodes["followed_to"])
     episodes["to_state"] = following.notna().map({True: "next episode", False: None})
     episodes["nth_episode"] = (episodes.groupby("id").cumcount() + 1).clip(upper=3)
-    for day in ("start", "stop", "followed_to"):
-        episodes[day] = pd.Timestamp(first_day) + pd.to_timedelta(episodes[day], "D")
     return episodes.assign(from_state="episode")
 
 
@@ -54,12 +52,13 @@ def successions_of(episodes: pd.DataFrame, species: pd.Series) -> ms.Histories:
     return ms.read_sojourns(table.assign(id=pd.factorize(table["id"])[0]))
 
 
-def register_of(episodes: pd.DataFrame, kinds: dict[str, str]) -> ms.Histories:
+def register_of(episodes: pd.DataFrame, first_day: str, kinds: dict[str, str]) -> ms.Histories:
     """A register of the episodes alone, in which no negative test restarts a wait."""
-    episodes = episodes.assign(id=pd.factorize(episodes["id"])[0] + 1)
-    result = episodes["species"].astype(str).map(kinds)
-    visits = pd.DataFrame({"id": episodes["id"], "date": episodes["start"], "result": result})
-    people = episodes.groupby("id", as_index=False).agg(exit=("followed_to", "max"))
+    days = episodes[["start", "followed_to"]].apply(pd.to_timedelta, unit="D")
+    table = (pd.Timestamp(first_day) + days).set_axis(["date", "exit"], axis=1)
+    table["id"] = pd.factorize(episodes["id"])[0] + 1
+    table["result"] = episodes["species"].astype(str).map(kinds)
+    visits, people = table[["id", "date", "result"]], table[["id", "exit"]].drop_duplicates()
     return ms.read_visits(visits, people=people, scheme="recurrent", window=1)
 
 

@@ -33,7 +33,7 @@ def compared(
         return answer, full
     groups = sizes.index.to_frame().to_dict("records")
     fitted = script.let("groups_fit", fit, data, by=by, **options)  # type: ignore[arg-type]
-    names = [", ".join(value_name(say, *pair) for pair in group.items()) for group in groups]
+    names = [", ".join(value_name(say, value) for value in group.values()) for group in groups]
     comparisons = (len(groups) - 1) * max(len(fitted.states) - 1, 1)
     rows: list[list[Cell | str]] = []
     clear = []
@@ -52,15 +52,15 @@ def compared(
             difference = differences.loc[row["to_state"]]
             sign = direction(difference, comparisons)
             rows[-1] += [per_hundred(say, difference), verdict(say, sign)]
-            if sign:
+            if sign and (len(fitted.states) > 2 or row["to_state"] != start):
                 text = say(
                     "After {span}, the share in “{state}” is {verdict} for {group} than for "
-                    "{reference}: a difference of {points} points.",
+                    "{reference}. The difference in points is {points}.",
                     span=span,
                     state=row["to_state"],
                     verdict=verdict(say, sign),
-                    group=f"{title} {name}",
-                    reference=f"{title} {names[0]}",
+                    group=f"{title} “{name}”",
+                    reference=f"{title} “{names[0]}”",
                     points=per_hundred(say, difference),
                 )
                 clear.append((abs(difference["estimate"]), text))

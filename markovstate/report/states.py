@@ -55,7 +55,16 @@ def states_page(
     where.blocks = paths.answer(moves["count"].sum(), gap)
     answers, sections = [where], [paths.stays(), paths.moves(moves)]
     if by:
-        answer, full = compared(say, script, data, by, paths.options, paths.start, paths.times[-1], paths.span(paths.times[-1]))
+        answer, full = compared(
+            say,
+            script,
+            data,
+            by,
+            paths.options,
+            paths.start,
+            paths.times[-1],
+            paths.span(paths.times[-1]),
+        )
         answers, sections = [where, answer], [full, *sections]
     trust.blocks = [*checks, paths.assumptions(), *provenance(say, data)]
     return Page(title, scope, answers, [each for each in [*sections, trust] if each.blocks])
@@ -94,6 +103,8 @@ class Paths:
         self.times = [float(f"{k * step:.6g}") for k in range(1, 6) if k * step <= reach * 1.0001]
         self.grid = [float(f"{t:.6g}") for t in np.linspace(0, self.times[-1], 5 * POINTS + 1)]
         self.model = script.ask("shares", self.fit.predict, self.times, self.start)
+        if self.is_timed:
+            self.counted = script.ask("counted", self.counts.predict, self.times, self.start)
 
     def span(self, time: float) -> str:
         say = self.say
@@ -201,9 +212,10 @@ class Paths:
         """The model beside what was seen, and the widest gap between them."""
         say, ask = self.say, self.script.ask
         if self.is_timed:
-            self.counted = ask("counted", self.counts.predict, self.times, self.start)
             seen = self.counted[["time", "to_state"]].assign(observed=self.counted["estimate"])
-            table = self.model.merge(seen).rename(columns={"to_state": "state", "estimate": "expected"})
+            table = self.model.merge(seen).rename(
+                columns={"to_state": "state", "estimate": "expected"}
+            )
             text = say("The direct count follows people with no model at all.")
         else:
             try:
@@ -215,7 +227,9 @@ class Paths:
                 "taken to be in the state of the nearer one."
             )
         gap = float((table["expected"] - table["observed"]).abs().fillna(0).max())
-        text += " " + say("The widest gap is {gap} percentage points.", gap=say.number(100 * gap, 1))
+        text += " " + say(
+            "The widest gap is {gap} percentage points.", gap=say.number(100 * gap, 1)
+        )
         rows: list[list[Cell | str]] = [
             [self.span(row["time"]), row["state"]]
             + [bare_share(say, row[column]) for column in ("expected", "observed")]
@@ -244,6 +258,13 @@ class Paths:
                 say(
                     "Every pair of states seen at successive looks is taken to be one move, though "
                     "it may be two. Name the true moves with the option transitions."
+                )
+            )
+        if not (self.is_timed or records_of(self.data).exact):
+            lines.append(
+                say(
+                    "If the time of entering a state is known, as for death, name that state with "
+                    "the option exact."
                 )
             )
         return Bullets(say("What the model assumes"), lines)

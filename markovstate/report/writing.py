@@ -11,7 +11,7 @@ import jinja2
 import pandas as pd
 
 from .. import __version__
-from ..errors import ModelError, hushed
+from ..errors import ModelError, hushed, one_of
 from ..files import refuse_overwriting, write_whole
 from ..hints import Names
 from ..histories import Histories, records_of
@@ -50,17 +50,27 @@ def write(
     with hushed():  # the page has the notes
         data, script = read(source, layout, reading)
         columns = checked_grouping(data, by)
-        if records_of(data).register is None:
+        is_register = records_of(data).register is not None
+        if not is_register:
             page = states_page(say, script, data, columns, as_list(transitions) or None)
         elif transitions is None:
-            page = register_page(say, script, data, columns)
+            page = register_page(say, script, data, columns, _last_move(source, reading))
         else:
             raise ModelError("A register's moves are fixed, so its report takes no transitions=.")
-    write_whole({out: _html(say, script, page._replace(title=title or page.title), remark)})
+    page = page._replace(title=title or page.title)
+    write_whole({out: _html(say, script, page, remark, is_register)})
     return out
 
 
-def _html(say: Language, script: Script, page: Page, remark: str) -> str:
+def _last_move(source: Sources | Histories, reading: Mapping[str, object]) -> str:
+    """`aparasitaemic_at`, which a reading under the recurrent scheme does not keep."""
+    register = records_of(source).register if isinstance(source, Histories) else None
+    choice = register.aparasitaemic_at if register else reading.get("aparasitaemic_at", "window")
+    one_of("choice of aparasitaemic_at", choice, ("window", "study_end"))
+    return str(choice)
+
+
+def _html(say: Language, script: Script, page: Page, remark: str, is_register: bool) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(
             lambda name: (files(__package__) / name).read_text(encoding="utf-8")
@@ -76,7 +86,11 @@ def _html(say: Language, script: Script, page: Page, remark: str) -> str:
     }
     needs = say("Run it in the folder of the data.")
     if script.given:
-        needs = say("First set {names} to what the report was given.", names=say.listing(script.given))
+        needs = say(
+            "First set {names} to what the report was given.", names=say.listing(script.given)
+        )
+    if is_register and "data" in script.given:
+        needs += " " + say('Read the register with scheme="recurrent".')
     words = {
         "contents": say("Contents"),
         "csv": say("Save as CSV"),

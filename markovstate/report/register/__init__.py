@@ -13,7 +13,9 @@ from .timing import when, which_species
 from .trust import methods, trust
 
 
-def register_page(say: Language, script: Script, data: Histories, by: list[str]) -> Page:
+def register_page(
+    say: Language, script: Script, data: Histories, by: list[str], aparasitaemic_at: str
+) -> Page:
     study = Study(say, script, data, by)
     risk = how_many(study)
     (groups, groups_in_full), (best, scenarios) = who(study), what_would_help(study)
@@ -27,7 +29,7 @@ def register_page(say: Language, script: Script, data: Histories, by: list[str])
         last=say.date(last),
     )
     sections = [groups_in_full, scenarios, when(study), which_species(study), trust(study)]
-    sections += [timika_model(study), methods(study)]
+    sections += [timika_model(study, aparasitaemic_at), methods(study)]
     return Page(
         say("Malaria register: who comes back, and what would help"),
         scope,

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..blocks import Block, Figures, Section, Table, count, into, per_hundred, share
+from ..blocks import Block, Cell, Figures, Section, Table, count, into, per_hundred, share
 from ..charts import MOST_LINES, Chart
 from ..groups import FEW_EVENTS, FEWEST, capital, direction, grouping_name, verdict
 from .recurrence import day_heading, risk_chart
@@ -111,10 +111,15 @@ def _sentence(study: Study, risks: Risks, reference: str, differences: dict[str,
 
 
 def _table(study: Study, risks: Risks, reference: str, differences: dict[str, pd.Series]) -> Table:
-    say, rows = study.say, []
+    say = study.say
+    rows: list[list[Cell | str]] = []
     for group, name in risks.names.items():
         own, sizes = of_group(risks.model, group), of_group(risks.clocks, group)
-        row = [name, count(say, sizes["clusters"].sum()), count(say, sizes["clocks"].sum())]
+        row: list[Cell | str] = [
+            name,
+            count(say, sizes["clusters"].sum()),
+            count(say, sizes["clocks"].sum()),
+        ]
         row += [share(say, on_day(own, day)) for day in study.days]
         if group in differences:
             sign = direction(differences[group], len(differences))
@@ -126,7 +131,7 @@ def _table(study: Study, risks: Risks, reference: str, differences: dict[str, pd
     headings += [day_heading(study, day) for day in study.days]
     headings += [say("Difference at {days} days, in points", days=study.day), say("Verdict")]
     caption = say("Back with malaria, by {grouping} (95% limits)", grouping=risks.title)
-    return Table(caption, headings, rows)  # type: ignore[arg-type]
+    return Table(caption, headings, rows)
 
 
 def largest(risks: Risks) -> list[str]:
@@ -158,7 +163,7 @@ def _omissions(study: Study) -> list[Block]:
         if risks is None:
             lines.append(
                 say(
-                    "By {grouping} there are no two groups of {n} patients or more to compare.",
+                    "By {grouping}, there are no two groups of {n} patients or more to compare.",
                     grouping=title,
                     n=FEWEST,
                 )
@@ -174,6 +179,6 @@ def _omissions(study: Study) -> list[Block]:
             )
     if study.has_age_bands and "group" in study.groupings:
         lines.append(
-            say("The age groups asked for held everyone in one, so these are cut at 5 and 15 years.")
+            say("One age group held every patient, so ages are cut at 5 and 15 years instead.")
         )
     return [" ".join(lines)]

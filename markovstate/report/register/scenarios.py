@@ -8,10 +8,9 @@ from ... import controls
 from ...counting.answers import direct
 from ...fits.fit import Fit
 from ...fits.fitting import fit
-from ...labels import CONFIRMED, SPECIES
-from .. import recipes
-from ..blocks import Bullets, Cell, Section, Table, into, limited, per_hundred
-from ..groups import FEW_EVENTS, FEWEST, capital
+from ...labels import CONFIRMED
+from ..blocks import Block, Bullets, Cell, Section, Table, into, limited, per_hundred
+from ..groups import FEW_EVENTS, capital
 from .study import HEADLINE_DAY, YEAR, Study
 
 
@@ -25,7 +24,10 @@ class Scenario(NamedTuple):
 def what_would_help(study: Study) -> tuple[Section, Section]:
     """The answer for the first screen, and the table behind it."""
     say, let = study.say, study.script.let
-    answer, full = Section(say("What would help most?")), Section(say("Episodes that could be averted"))
+    answer, full = (
+        Section(say("What would help most?")),
+        Section(say("Episodes that could be averted")),
+    )
     if study.lack or study.returns < FEW_EVENTS or study.day < HEADLINE_DAY:
         answer.blocks = [
             say(
@@ -35,26 +37,29 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
             )
         ]
         return answer, full
-    kinds = _kinds(study.episodes)
-    register = let("register", recipes.register_of, study.episodes, kinds)
+    register = study.chain
     plain = let("episodes_fit", fit, register, stays="smooth", cluster="id")
     expected = study.script.ask("expected", plain.expected_entries, YEAR, CONFIRMED)
     counts = let("episodes_count", direct, register)
     counted = study.script.ask("expected_counted", counts.expected_entries, YEAR, CONFIRMED)
     baseline, seen = (per_hundred(say, into(t, CONFIRMED).iloc[0]) for t in (expected, counted))
     spraying, nets, cures = _spraying(study, plain), _nets(study, plain), []
-    if "Pv" in kinds.values():
+    if "Pv" in study.kinds.values():
         split = {"C": "species", "A": "previous_species"}
-        parts = let("relapse_fit", fit, register, split=split, stays="smooth", cluster="id")
+        stays = {"A->C_Pv": "smooth"}  # curves on the other moves cost much and change little
+        parts = let("relapse_fit", fit, register, split=split, stays=stays, cluster="id")
         cures = _radical_cure(study, let("relapse_fit", parts.pool))
     cures = [each for each in cures if pd.notna(each.averted["estimate"])]
 
     overstated = say("Nets and spraying do not stop vivax relapses, so their figures are too high.")
     answer.blocks = [
-        _ranking(study, baseline, [*spraying[:1], *cures[:2]], nets),
+        *_ranking(study, baseline, [*spraying[:1], *cures[:2]], nets),
         " ".join(
             [
-                say("These are scenarios, not findings: each effect is borrowed from another study."),
+                say(
+                    "These are scenarios, not findings: each effect is borrowed, and spraying's is "
+                    "against a rebound in Uganda."
+                ),
                 overstated if cures else "",
                 say("The year is extrapolated from shorter follow-up.") * (YEAR not in study.days),
             ]
@@ -96,21 +101,6 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
     return answer, full
 
 
-def _kinds(episodes: pd.DataFrame) -> dict[str, str]:
-    """Each species as vivax, mixed, or "Pf" for any other. Rare kinds join a commoner one."""
-    species = episodes["species"].astype(str)
-
-    def is_common(*names: str) -> bool:
-        own = episodes[species.isin(names)]
-        return len(own) >= FEW_EVENTS and own["id"].nunique() >= FEWEST
-
-    kinds = dict.fromkeys((name for name in SPECIES if name in set(species)), "Pf")
-    if is_common("Pv"):
-        kinds["Pv"] = "Pv"
-        kinds |= {"Mix": "Mix" if is_common("Mix") else "Pv"} if "Mix" in kinds else {}
-    return kinds
-
-
 def _averted(study: Study, name: str, fitted: Fit, control: controls.Control) -> pd.Series:
     table = study.script.ask(f"averted_{name}", fitted.compare, control, YEAR, CONFIRMED)
     return into(table, CONFIRMED).query("measure == 'entries_averted'").iloc[0]
@@ -124,7 +114,7 @@ def _radical_cure(study: Study, fitted: Fit) -> list[Scenario]:
             say("A meta-analysis of trials (Commons et al. 2020)"),
         ),
         "supervised": (
-            say("supervised in place of unsupervised primaquine"),
+            say("supervised primaquine in place of unsupervised"),
             say("A cluster-randomised trial in Papua (Poespoprodjo et al. 2022)"),
         ),
         "unsupervised": (
@@ -170,21 +160,23 @@ def _nets(study: Study, fitted: Fit) -> list[Scenario]:
     return found
 
 
-def _ranking(study: Study, baseline: Cell, named: list[Scenario], nets: list[Scenario]) -> str:
+def _ranking(
+    study: Study, baseline: Cell, named: list[Scenario], nets: list[Scenario]
+) -> list[Block]:
     say = study.say
     least, most = (per_hundred(say, each.averted).text for each in nets)
-    parts = [
-        (each.averted["estimate"], f"{each.name}, {per_hundred(say, each.averted)}")
+    lines = [
+        (each.averted["estimate"], f"{capital(each.name)}: {per_hundred(say, each.averted)}")
         for each in named
     ]
-    span = say("treated nets, {least} to {most} by coverage", least=least, most=most)
-    parts.append((nets[-1].averted["estimate"], span))
-    return say(
-        "Each 100 patients have {episodes} more episodes within a year. Episodes averted, most "
-        "first: {ranking}.",
+    span = say("Treated nets: {least} to {most}, by coverage", least=least, most=most)
+    lines.append((nets[-1].averted["estimate"], span))
+    lead = say(
+        "In the year after an episode, the model expects {episodes} more for each 100 patients. Of "
+        "these, each measure would avert:",
         episodes=baseline,
-        ranking="; ".join(text for _, text in sorted(parts, reverse=True)),
     )
+    return [lead, Bullets("", [text for _, text in sorted(lines, reverse=True)])]
 
 
 def _table(study: Study, scenarios: list[Scenario]) -> Table:
@@ -200,7 +192,7 @@ def _table(study: Study, scenarios: list[Scenario]) -> Table:
         [
             say("Scenario"),
             say("Averted for each 100 patients"),
-            say("Borrowed ratio of risks"),
+            say("Borrowed ratio of rates"),
             say("Where it was measured"),
         ],
         [

@@ -11,7 +11,7 @@ from ...fits.fitting import fit
 from ...histories import Histories, records_of
 from .. import recipes
 from ..blocks import LIMITS, into
-from ..groups import FEWEST, grouping_name, value_name
+from ..groups import FEW_EVENTS, FEWEST, age_name, grouping_name, value_name
 from ..language import Language
 from ..script import Script
 
@@ -41,7 +41,8 @@ class Study:
         records = records_of(data)
         assert records.register and records.origin
         self.say, self.script, self.data, self.register = say, script, data, records.register
-        episodes = script.let("episodes", recipes.episodes_of, data, f"{records.origin:%Y-%m-%d}")
+        self.origin = records.origin
+        episodes = script.let("episodes", recipes.episodes_of, data)
         self.has_age_bands = (
             not by
             and {"age", "age_group"} <= set(episodes)
@@ -54,9 +55,9 @@ class Study:
         self.episodes, self.by = episodes, by or ["age_group"] * int(has_ages)
         self.patients = episodes["id"].nunique()
         self.returns = int(episodes["to_state"].notna().sum())
-        followed = (episodes["followed_to"] - episodes["start"]).dt.days
+        followed = episodes["followed_to"] - episodes["start"]
         longest = followed.groupby(episodes["id"]).max()
-        waits = (episodes["stop"] - episodes["start"]).dt.days
+        waits = episodes["stop"] - episodes["start"]
         self.days = [d for d in DAYS if (longest >= d).sum() >= FEWEST and waits.max() >= d]
         self.day = min(HEADLINE_DAY, max(self.days, default=0))
 
@@ -75,7 +76,7 @@ class Study:
             )
         if not self.returns:
             return say(
-                "None of the {n} patients came back with malaria, so no risk can be modelled. "
+                "Not one of the {n} patients came back with malaria, so no risk can be modelled. "
                 "Check that a patient keeps one id from visit to visit.",
                 n=say.number(self.patients),
             )
@@ -86,6 +87,24 @@ class Study:
         return self.script.let("waits", recipes.histories_of, self.episodes)
 
     @cached_property
+    def kinds(self) -> dict[str, str]:
+        """Each species as vivax, mixed, or "Pf" for any other. Rare kinds join a commoner one."""
+        species = self.episodes["species"].astype(str)
+
+        def is_common(name: str) -> bool:
+            own = self.episodes[species == name]
+            return len(own) >= FEW_EVENTS and own["id"].nunique() >= FEWEST
+
+        own = {"Pv": "Pv", "Mix": "Mix" if is_common("Mix") else "Pv"} if is_common("Pv") else {}
+        return {name: own.get(name, "Pf") for name in sorted(set(species))}
+
+    @cached_property
+    def chain(self) -> Histories:
+        """The episodes as a dated register, for questions that look past the next one."""
+        first_day = f"{self.origin:%Y-%m-%d}"
+        return self.script.let("chain", recipes.register_of, self.episodes, first_day, self.kinds)
+
+    @cached_property
     def overall(self) -> Risks:
         return self._risks("all", self.say("All patients"), self.waits, {}, None)
 
@@ -93,7 +112,7 @@ class Study:
     def groupings(self) -> dict[str, Risks]:
         """Those with two groups or more to show."""
         wanted = {"species": (["species"], self.say("species"))}
-        wanted["order"] = (["nth_episode"], self.say("number of the episode"))
+        wanted["order"] = (["nth_episode"], self.say("order of episode"))
         if self.by not in ([], ["previous_species"]):
             wanted = {"group": (self.by, grouping_name(self.say, self.by))} | wanted
         found, let = {}, self.script.let
@@ -121,35 +140,40 @@ class Study:
     def _name(self, column: str, value: object) -> str:
         say = self.say
         if column == "nth_episode":
-            order = [say("first episode"), say("second episode"), say("third or later episode")]
+            order = [say("first episodes"), say("second episodes"), say("later episodes")]
             return order[int(str(value)) - 1]
         if column not in ("species", "previous_species"):
-            return value_name(say, column, value)
+            return age_name(say, str(value)) if column == "age_group" else value_name(say, value)
         species = {
             "Pf": "P. falciparum",
             "Pv": "P. vivax",
             "Pm": "P. malariae",
             "Po": "P. ovale",
             "Pk": "P. knowlesi",
-            "Mix": say("mixed infection"),
+            "Mix": say("mixed infections"),
         }
-        return species.get(str(value), say("species not given"))
+        return species.get(str(value), say("unnamed species"))
 
     def _risks(
-        self, key: str, title: str, waits: Histories, names: dict[str, str], groups: pd.Series | None
+        self,
+        key: str,
+        title: str,
+        waits: Histories,
+        names: dict[str, str],
+        groups: pd.Series | None,
     ) -> Risks:
         let, ask, by = self.script.let, self.script.ask, "group" if names else None
         moves = [f"{EPISODE}->{NEXT}"]
         fitted = let(f"{key}_fit", fit, waits, moves, by=by, stays="smooth", cluster="id")
         counts = let(f"{key}_count", direct, waits, by=by)
-        model = into(ask(f"{key}_risk", fitted.first_passage, self.days, EPISODE), NEXT)
-        counted = into(ask(f"{key}_counted", counts.first_passage, self.days, EPISODE), NEXT)
         grid = range(0, self.days[-1] + 1, 5 if self.days[-1] > HEADLINE_DAY else 2)
-        curve = into(let(f"{key}_curve", fitted.first_passage, grid, EPISODE), NEXT)
+        curves = let(f"{key}_curves", fitted.first_passage, grid, EPISODE)
+        model = into(ask(f"{key}_risk", curves.query, f"time in {self.days}"), NEXT)
+        counted = into(ask(f"{key}_counted", counts.first_passage, self.days, EPISODE), NEXT)
         clocks = ask(f"{key}_sizes", counts.clocks)
-        model = model.copy()
-        model.loc[counted["estimate"].isna().to_numpy(), LIMITS] = float("nan")
-        return Risks(key, title, names, groups, fitted, model, counted, curve, clocks)
+        model, counted = model.reset_index(drop=True), counted.reset_index(drop=True)
+        model.loc[counted["estimate"].isna(), LIMITS] = float("nan")
+        return Risks(key, title, names, groups, fitted, model, counted, into(curves, NEXT), clocks)
 
 
 def of_group(table: pd.DataFrame, group: str) -> pd.DataFrame:

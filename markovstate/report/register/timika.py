@@ -13,10 +13,10 @@ from .scenarios import nets_name, spraying_names
 from .study import DAYS, Study, on_day
 
 
-def timika_model(study: Study) -> Section:
+def timika_model(study: Study, aparasitaemic_at: str) -> Section:
     say, let = study.say, study.script.let
     section = Section(say("For comparison: the Timika study's model"))
-    stays = let("stays", recipes.timika_stays_of, study.data, study.register.aparasitaemic_at)
+    stays = let("stays", recipes.timika_stays_of, study.data, aparasitaemic_at)
     moving = stays[stays["to_state"].notna() & (stays["stop"] > stays["start"])]
     if moving["id"].nunique() < FEWEST:
         section.blocks = [say("Too few patients were followed to fit it.")]

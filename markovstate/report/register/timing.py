@@ -2,13 +2,13 @@
 
 import datetime
 
-import numpy as np
 import pandas as pd
 
 from ...counting.answers import direct
 from ...fits.fitting import fit
+from ...labels import CONFIRMED
 from .. import recipes
-from ..blocks import LIMITS, Block, Figures, Section, Table, count, into, share
+from ..blocks import LIMITS, Block, Cell, Figures, Section, Table, count, into, share
 from ..charts import Chart
 from ..groups import FEW_EVENTS, capital
 from .contrasts import largest
@@ -16,7 +16,7 @@ from .recurrence import day_ticks
 from .study import YEAR, Study, of_group
 
 LAST_DAY = 180  # of the chart: the wave is over by then
-SEASON_DAY = 60  # since an episode, for the patient whose season is drawn
+SEASON_DAY = 60  # since an episode began, and so one less since its day in C ended
 ENOUGH_FOR_SEASON = 50  # returns
 
 
@@ -56,8 +56,8 @@ def _hazards(study: Study) -> tuple[str, Chart]:
         lambda rate: say.figure(1000 * rate),
     )
     lines = []
-    for style, (name, curve) in enumerate((curves or {say("any species"): table}).items()):
-        chart.add_curve(name, style, curve["elapsed"], curve)
+    for style, (name, curve) in enumerate((curves or {say("an episode"): table}).items()):
+        chart.add_curve(name if curves else "", style, curve["elapsed"], curve)
         if curve[LIMITS].isna().any(axis=None):
             continue
         peak = curve.loc[curve["estimate"].idxmax()]
@@ -66,36 +66,41 @@ def _hazards(study: Study) -> tuple[str, Chart]:
         if (later["upper"] < min(peak["lower"], peak["estimate"] / 2)).any():
             lines.append(
                 say(
-                    "After {species}, returns come in a wave that peaks near day {day}, at {rate} "
-                    "a day for each 1,000 patients.",
+                    "near day {day} after {species} ({rate})",
                     species=name,
                     day=say.number(peak["elapsed"]),
                     rate=say.figure(1000 * peak["estimate"], 2),
                 )
             )
-    return " ".join(lines) or say("The data show no clear wave of returns."), chart
+    if not lines:
+        return say("The data show no clear wave of returns."), chart
+    text = say(
+        "Returns come in a wave. New episodes a day, for each 1,000 patients, peak {peaks}.",
+        peaks=say.listing(lines),
+    )
+    return text, chart
 
 
 def _season(study: Study) -> tuple[str, list[Chart]]:
     say, episodes = study.say, study.episodes
-    first = episodes["start"].min()
-    span = (episodes["stop"].max() - first).days
+    first = study.origin + pd.Timedelta(days=episodes["start"].min())
+    span = episodes["stop"].max() - episodes["start"].min()
     if span <= YEAR or study.returns < ENOUGH_FOR_SEASON:
         return say(
             "A yearly cycle needs over a year of data and {n} returns.", n=ENOUGH_FOR_SEASON
         ), []
     fitted = study.script.let(
-        "season_fit", fit, study.waits, stays="smooth", trend="season", cluster="id"
+        "season_fit", fit, study.chain, stays="smooth", trend={"A->C": "season"}, cluster="id"
     )
     days = pd.date_range(first + pd.Timedelta(days=1), periods=YEAR // 7, freq="7D")
-    days = days[np.argsort(days.dayofyear)]
     table = study.script.let(
-        "season", fitted.intensities, elapsed=SEASON_DAY, since=[day.date() for day in days]
+        "season", fitted.intensities, elapsed=SEASON_DAY - 1, since=[day.date() for day in days]
     )
+    table = into(table, CONFIRMED)
     table = table.assign(day=pd.DatetimeIndex(table["since"]).dayofyear).sort_values("day")
     months = [datetime.date(2001, month, 1) for month in range(1, 13, 2)]
     chart = Chart(
-        say("The same through the year, {days} days after an episode", days=SEASON_DAY),
+        say("The same on day {days}, through the year", days=SEASON_DAY),
         "",
         [(month.timetuple().tm_yday, say.date(month, "LLL")) for month in months],
         (1, YEAR + 1),
@@ -119,7 +124,8 @@ def _season(study: Study) -> tuple[str, list[Chart]]:
 
 def _by_month(study: Study) -> Chart:
     say = study.say
-    months = study.episodes.resample("MS", on="start").size()
+    days = study.origin + pd.to_timedelta(study.episodes["start"], "D")
+    months = pd.Series(1, pd.DatetimeIndex(days)).resample("MS").size()
     every = -(-len(months) // 4)
     ticks = [(i, say.date(months.index[i], "LLL y")) for i in range(0, len(months), every)]
     chart = Chart(say("Episodes in each month"), "", ticks, (-0.5, len(months) - 0.5), say.number)
@@ -140,7 +146,8 @@ def which_species(study: Study) -> Section:
     table = script.ask("next_species", counts.first_passage, day, list(risks.names))
     entered = {f"to {g}": name for g, name in risks.names.items() if f"to {g}" in counts.states}
 
-    rows, lines = [], []
+    rows: list[list[Cell | str]] = []
+    leads: dict[str, list[str]] = {}
     for group, name in risks.names.items():
         own = table[table["from_state"] == group]
         shares = {state: into(own, state).iloc[0] for state in entered}
@@ -148,19 +155,21 @@ def which_species(study: Study) -> Section:
         rows.append([name, episodes, *(share(say, row) for row in shares.values())])
         ranked = sorted(shares, key=lambda state: -shares[state]["estimate"])
         if len(ranked) > 1 and shares[ranked[0]]["lower"] > shares[ranked[1]]["upper"]:
-            lines.append(
-                say(
-                    "After {first}, the next episode is most often {next}.",
-                    first=name,
-                    next=entered[ranked[0]],
-                )
-            )
+            leads.setdefault(entered[ranked[0]], []).append(name)
+    lines = [
+        say(
+            "After {first}, the commonest next episode is {next}.",
+            first=say.listing(names),
+            next=following,
+        )
+        for following, names in leads.items()
+    ]
     blocks: list[Block] = [
         " ".join(lines),
         Table(
             say("Share whose next episode, within {days} days, is of each species", days=day),
             [say("After"), say("Episodes"), *map(capital, entered.values())],
-            rows,  # type: ignore[arg-type]
+            rows,
         ),
         say(
             "These are direct counts, with 95% limits. The rest of each row did not come back in "

@@ -20,7 +20,7 @@ def trust(study: Study) -> Section:
     ]
     if not (study.register.tests["result"] == "negative").any():
         unknowable.append(
-            say("This one lists positive tests only. That does not affect the risk of a return.")
+            say("This one lists positive tests only, so it does not show when a patient was cured.")
         )
     blocks = [] if study.lack else _against_count(study)
     blocks += [Bullets(say("What a register cannot know"), unknowable)]
@@ -83,8 +83,9 @@ def methods(study: Study) -> Section:
             say(
                 "Scenarios multiply the hazard by a borrowed ratio, and count the episodes in a "
                 "year of a semi-Markov model. For primaquine the model follows vivax, mixed and "
-                "all other infections from episode to episode. An episode with no species counts "
-                "as other, and mixed infections count as vivax where they are rare. The ratios for "
+                "all other infections from episode to episode, with curves for the moves into "
+                "vivax and constant rates for the rest. An episode with no species counts as "
+                "other, and mixed infections count as vivax where they are rare. The ratios for "
                 "nets and spraying are as tabulated by Lusiyana and Ahdika (2022)."
             ),
         ],
