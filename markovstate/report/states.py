@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..assess.observed import occupancy
+from ..assess import occupancy
 from ..counting.answers import direct
 from ..errors import ModelError
 from ..fits.fitting import fit

@@ -1,7 +1,7 @@
 """The closing section: the model of the Timika study, for comparison with that paper."""
 
 from ... import controls
-from ...assess.controls import control_tests
+from ...assess import control_tests
 from ...fits.fit import Fit
 from ...fits.fitting import fit
 from ...labels import APARASITAEMIC, CONFIRMED
