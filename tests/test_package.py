@@ -18,9 +18,9 @@ from markovstate import progress
 
 # A module may import those before it.
 LAYERS = ["errors", "keywords", "hints", "arrays", "labels", "notes", "tables", "answers", "files"]
-LAYERS += ["progress", "ledger", "histories", "readers", "controls", "hazards", "processes"]
-LAYERS += ["questions", "likelihoods", "preparation", "search", "inference", "fits", "counting"]
-LAYERS += ["assess", "plots", "transmission", "timika", "report", "cli", "__main__"]
+LAYERS += ["progress", "ledger", "histories", "readers", "controls", "compiling", "hazards"]
+LAYERS += ["processes", "questions", "likelihoods", "preparation", "search", "inference", "fits"]
+LAYERS += ["counting", "assess", "plots", "transmission", "timika", "report", "cli", "__main__"]
 SOURCES = [
     path
     for path in (ROOT / "markovstate").rglob("*.py")

@@ -1,5 +1,6 @@
 """Each person's likely true history, under a fitted hidden-state model."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -10,13 +11,17 @@ from ..arrays import Array
 from ..errors import DataError, listing
 from ..hazards.formulas import replayed
 from ..histories import Records
+from ..likelihoods.likelihood import Likelihood
+from ..likelihoods.recording import Recording
 from ..likelihoods.spells import ANY, HOLD, Spells
+from ..likelihoods.unseen import Unseen
 from ..notes import Note
 from ..preparation import selection
 from ..preparation.assembly import Assembler
 from ..preparation.design import Design, refuse_changing_groups
 from ..preparation.follow_up import spells_of
 from ..preparation.misreading import Misreading
+from ..preparation.panel_curves import track_of
 from .profiles import as_in_data
 
 
@@ -60,9 +65,27 @@ def decoded(
     assembler = Assembler(records, design.structure, design.parameters, recording)
     columns, likeliest = replayed(design.covariates.blocks, frame), np.full(len(records), -1)
     posterior = np.full((len(records), len(design.structure.states)), np.nan)
-    for theta, rows in zip(thetas, selection.members(group, len(thetas)), strict=True):
-        if len(rows):
-            _fill(assembler, theta, spells.take(rows), columns[rows], posterior, likeliest)
+    members = selection.members(group, len(thetas))
+    for theta, fitted, rows in zip(thetas, design.groups, members, strict=True):
+        if not len(rows):
+            continue
+        own, curves = (spells.take(rows), columns[rows]), fitted.curves
+        constant = assembler.likelihood(*own, np.ones(len(records.ids)))[0]
+        if curves is None:
+            is_reached, chances, path = _of_constant(constant, theta)
+        else:
+            track = track_of(assembler, *own, curves.has_stays, notes)
+            is_reached, chances, path = _of_curves(Unseen(constant, curves, *track), theta)
+        runs = constant.runs
+        assert runs is not None
+        if not is_reached.all():
+            raise DataError(
+                f"{records.where(runs.source_row[is_reached.argmin()])}: what follows needs a move "
+                "or an error whose estimate is 0."
+            )
+        is_row = runs.row >= 0
+        posterior[runs.row[is_row]] = np.minimum(chances[is_row], 1)
+        likeliest[runs.row[is_row]] = path[is_row]
     rows, states = np.flatnonzero(likeliest >= 0), np.array(design.structure.states, dtype=object)
     table = pd.DataFrame({"id": records.ids[records.person[rows]], "time": records.start[rows]})
     if records.origin is not None:
@@ -106,28 +129,32 @@ def _with_lone_looks(
     return Spells(*map(np.concatenate, zip(spells, lone, strict=True)))
 
 
-def _fill(
-    assembler: Assembler,
-    theta: Array,
-    spells: Spells,
-    columns: Array,
-    posterior: Array,
-    likeliest: Array,
-) -> None:
-    records, parameters = assembler.records, assembler.parameters
-    likelihood = assembler.likelihood(spells, columns, np.ones(len(records.ids)))[0]
-    runs = likelihood.runs
+def _of_constant(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, Array]:
+    """By look: whether it can be reached, the chance of each state, and the likeliest path."""
+    runs, parameters = likelihood.runs, likelihood.parameters
     assert runs is not None
     log_chance = likelihood.patterns.evaluate(parameters.coefficients(theta), parameters.offset)[0]
     tables = runs.evidence.at(theta[likelihood.recorded]).logs
     smoothed, path = (
         runs.smooth(tables, likelihood.edge_pattern, log_chance, best) for best in (False, True)
     )
-    if np.isneginf(smoothed.log_scale).any():
-        row = runs.source_row[np.isneginf(smoothed.log_scale).argmax()]
-        raise DataError(
-            f"{records.where(row)}: what follows needs a move or an error whose estimate is 0."
-        )
-    is_row = runs.row >= 0
-    posterior[runs.row[is_row]] = np.minimum(smoothed.posterior[is_row], 1)
-    likeliest[runs.row[is_row]] = path.posterior[is_row].argmax(axis=1)
+    return smoothed.log_scale > -np.inf, smoothed.posterior, path.posterior.argmax(axis=1)
+
+
+def _of_curves(likelihood: Unseen, theta: Array) -> tuple[Array, Array, Array]:
+    """The same. Under a curve over the stay, a state's past matters, and no recursion finds the
+    likeliest path. It is then the possible one whose states have the highest product of chances.
+    """
+    runs, track, point = likelihood.constant.runs, likelihood.track, likelihood.at(theta)
+    assert runs is not None
+    edges, posterior = np.arange(len(runs.look)), np.maximum(point.posterior, 0)
+    if likelihood.curves.has_stays:
+        runs, log_chance = copy.copy(runs), np.zeros(len(edges))
+        runs.code, tables = np.arange(len(posterior)), np.log(posterior.T + 1e-300, order="C")
+    else:
+        tables = runs.evidence.at(theta[likelihood.recorded]).logs
+        sure = Recording(edges[:0], np.eye(runs.size, dtype=bool))
+        pairs = track.between(runs.look, runs.start, runs.end)
+        log_chance = likelihood.following(pairs, sure).at(theta).logliks
+    path = runs.smooth(tables, edges, log_chance, likeliest=True).posterior.argmax(axis=1)
+    return point.logliks[track.person] > -np.inf, posterior, path

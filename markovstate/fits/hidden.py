@@ -20,7 +20,16 @@ from ..likelihoods.likelihood import Likelihood
 from ..notes import Note, caution
 from ..preparation.design import Design, Group, prepare
 from ..preparation.misreading import Misreading
-from ..preparation.specification import Equal, Formulas, Hidden, Initial, Misread, Specification
+from ..preparation.specification import (
+    Equal,
+    Formulas,
+    Hidden,
+    Initial,
+    Misread,
+    Specification,
+    Stays,
+    Trend,
+)
 from ..questions.question import LOG, LOGIT, PLAIN, Asked, complements, paired
 from ..search.labelling import Collapse, interchangeable
 from .decoding import decoded, errors_design
@@ -160,7 +169,8 @@ class HiddenFit(Fit):
         -------
         DataFrame
             `id`, `time` (and `date` for dated data), `state` on the Viterbi path, and a column
-            for each state with its probability given all of that person's looks.
+            for each state with its probability given all of that person's looks. Under `stays`, the
+            path is the possible one with the highest product of those probabilities.
         """
         records = self._design.records if data is None else records_of(data)
         table, notes = decoded(
@@ -244,6 +254,8 @@ def fit_hidden(
     cluster: str | None = None,
     starts: int = 4,
     prior: str | None = None,
+    stays: Stays | None = None,
+    trend: Trend | None = None,
 ) -> HiddenFit:
     """Estimate intensities between true states, and the error rates of the tests for them.
 
@@ -269,7 +281,7 @@ def fit_hidden(
         A yes/no column that marks rows whose state column is right.
     initial : dict, optional
         The chance of each true state at a first look. By default it is estimated.
-    covariates, by, breaks, equal, fixed, weights, cluster
+    covariates, by, breaks, equal, fixed, weights, cluster, stays, trend
         As for `fit`. Each group of `by` has its own error rates and measures too.
     prior : {"weak"}, optional
         As for `fit`, and on the log odds of each error too.
@@ -294,6 +306,8 @@ def fit_hidden(
         fixed=fixed,
         weights=weights,
         cluster=cluster,
+        stays=stays,
+        trend=trend,
         starts=whole("starts", starts),
         prior=prior,
         hidden=Hidden(

@@ -128,6 +128,41 @@ class Pieces(Basis):
 
 
 @dataclass(frozen=True, eq=False)
+class Phases(Basis):
+    """A stay passes unseen through phases in order, as in a Coxian distribution.
+
+    All but the last have these mean `lengths`, if no move cuts them short. A coefficient is the
+    step in the log rate from one phase to the next. The hazard at an age blends the phases of those
+    still there, which depends on every move out of the state. So `Hazards` finds it, and the curve
+    here is 1.
+    """
+
+    lengths: Array
+    is_penalised = True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"stays[{k + 1}]" for k in range(len(self.lengths)))
+
+    @property
+    def heights(self) -> Array:
+        """(phases, names): the log of each phase's factor."""
+        steps = np.tri(len(self.lengths) + 1, len(self.lengths), -1)
+        return steps - steps.mean(axis=0)
+
+    def columns(self, time: Array) -> Array:
+        """For someone whose phases have their mean lengths."""
+        return self.heights[np.searchsorted(np.cumsum(self.lengths), time)]
+
+    def curve(self, coefficients: Array, time: Array) -> Array:
+        return np.ones((*time.shape, len(coefficients)))
+
+    def factors(self, coefficients: Array) -> Array:
+        """(T, phases)."""
+        return np.exp(np.minimum(coefficients @ self.heights.T, LARGEST_LOG))
+
+
+@dataclass(frozen=True, eq=False)
 class Entry(Basis):
     """The contrast of waits whose start nobody saw. No question is about those."""
 

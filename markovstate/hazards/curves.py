@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .bases import YEAR, Basis, Season
+from .bases import YEAR, Basis, Phases, Season, Weibull
 
 
 class Curve(NamedTuple):
@@ -42,6 +42,30 @@ class Curves:
     @property
     def has_season(self) -> bool:
         return any(isinstance(curve.basis, Season) for curve in self.each)
+
+    @property
+    def has_weibull(self) -> bool:
+        return any(isinstance(curve.basis, Weibull) for curve in self.each)
+
+    @property
+    def has_phases(self) -> bool:
+        return any(isinstance(curve.basis, Phases) for curve in self.each)
+
+    def paces(self, source: Array) -> dict[int, Array]:
+        """For each state with phases, the rate at which each leads on. `source` is by move."""
+        return {
+            int(source[move]): np.append(1 / basis.lengths, 0)
+            for moves, basis, _ in self.each
+            if isinstance(basis, Phases)
+            for move in moves
+        }
+
+    def in_phases(self, coefficients: Array, move: int) -> Array:
+        """(T, phases), or (T, 1) if the move has one rate in all: its factors."""
+        for moves, basis, place in self.each:
+            if isinstance(basis, Phases) and move in moves:
+                return basis.factors(coefficients[:, place])
+        return np.ones((len(coefficients), 1))
 
     @property
     def has_stays(self) -> bool:

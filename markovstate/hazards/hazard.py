@@ -10,6 +10,9 @@ from .effect import Effect
 from .frailty import Frailty
 from .structure import Structure
 
+OVER = 30.0  # a cumulative hazard that no stay outlasts
+PAST_PANELS = 96  # over a stay so far, where its phases have met changing rates
+
 
 class Hazards(NamedTuple):
     """An intensity is a period's rate, times the curves over the stay and the study's clock."""
@@ -40,6 +43,9 @@ class Hazards(NamedTuple):
             factors = self.curves.over_stay(self.coefficients, ages)
             factors = factors * self.curves.over_clock(self.coefficients, clock)
             rates = rates * np.where(rates > 0, factors.transpose(3, 0, 1, 2), 0)
+            if self.curves.has_phases:
+                for moves, own, _, mix in self._phases(ages, clock.T):
+                    rates[..., moves] *= np.einsum("rntk,tmk->tnrm", mix, own)
         return self.matrices(effect, rates)
 
     def matrices(self, effect: Effect, rates: Array | None = None) -> Array:
@@ -57,19 +63,58 @@ class Hazards(NamedTuple):
         is left out. A trend is taken at the middle of each panel.
         """
         assert self.curves
-        width, rates = np.diff(nodes)[:, None], self.rates.transpose(2, 3, 1, 0)
-        begins = clock[:, None] + nodes[:-1, None]
+        width = np.diff(nodes)[:, None]
+        stays = self.curves.over_stay(self.coefficients, age + nodes, True)[:, :, None]
+        total = self._on_clock(clock[:, None] + nodes[:-1, None], width, stays)
+        if self.curves.has_phases:
+            from .phases import blend
+
+            total, widths = np.array(total, order="C"), np.tile(width.T, (len(clock), 1))
+            for phases in self._phases(np.full(len(clock), float(age)), clock):
+                blend(total, widths, OVER, *phases)
+        changed = effect.applied(np.moveaxis(total, 2, 0), self.after_vivax, width[..., None])
+        return np.moveaxis(changed, 0, 2)
+
+    def _on_clock(self, begins: Array, width: Array, factors: Array) -> Array:
+        """(R, panels, moves, n, T): `factors` times the rates of panels from `begins`."""
+        assert self.curves
+        rates = self.rates.transpose(2, 3, 1, 0)
         total = rates[0]
         if len(self.structure.breaks):
             edges = np.array([-np.inf, *self.structure.breaks, np.inf]) - begins[..., None]
             shares = np.diff(np.clip(edges / np.maximum(width, 1e-300)[..., None], 0, 1))
             total = np.einsum("rjnp,pmnt->rjmnt", shares, rates)
-        total = total * self.curves.over_stay(self.coefficients, age + nodes, True)[:, :, None]
+        total = total * factors
         if self.curves.trends:
             total = total * self._trends(begins + width / 2, width)
-        total = np.broadcast_to(total, (*begins.shape[:2], *rates.shape[1:]))
-        changed = effect.applied(np.moveaxis(total, 2, 0), self.after_vivax, width[..., None])
-        return np.moveaxis(changed, 0, 2)
+        return np.broadcast_to(total, (*begins.shape[:2], *rates.shape[1:]))
+
+    def _phases(self, ages: Array, clock: Array) -> list[tuple[Array, Array, Array, Array]]:
+        """What `blend` takes of each state, for stays that are `ages` (R,) old at `clock` (R, n).
+
+        No control has acted on the mix, so one scales the hazard of the stay as a whole.
+        """
+        from .phases import blend
+
+        assert self.curves
+        source, (trials, people), found = self.structure.source, self.rates.shape[:2], []
+        for state, pace in self.curves.paces(source).items():
+            moves = np.flatnonzero(source == state)
+            factors, mix = np.empty((trials, len(moves), len(pace))), np.eye(len(pace))[0]
+            for index, move in enumerate(moves.tolist()):
+                factors[:, index] = self.curves.in_phases(self.coefficients, move)
+            found.append((moves, factors, pace, np.tile(mix, (len(ages), people, trials, 1))))
+        if ages.any():
+            back = np.array([1.0, 0.0])
+            if self.curves.trends or len(self.structure.breaks):
+                back = np.linspace(1, 0, PAST_PANELS + 1) ** 2  # the recent past matters most
+            width = np.outer(ages, -np.diff(back))
+            begins = clock[:, None] - np.outer(ages, back[:-1])[..., None]
+            past = self._on_clock(begins, width[..., None], width[..., None, None, None])
+            past = np.array(past, order="C")
+            for phases in found:
+                blend(past, width, np.inf, *phases)
+        return found
 
     def _trends(self, clock: Array, width: Array) -> Array:
         """(R, panels, moves, n, T). Many times are read off a fine table, which is far cheaper."""

@@ -14,9 +14,10 @@ from ..notes import Note
 from ..preparation.design import Design, Group
 from ..progress import progress
 from ..search.boundaries import Maximum
+from ..search.pilot import from_constant, refined
 from ..search.smoothness import smoothed
 from ..search.starts import find_maximum
-from .findings import few_clusters, findings
+from .findings import coarseness, few_clusters, findings
 from .limits import Uncertainty
 from .prior import STATEMENT, with_prior
 from .spread import FEWEST_UNITS, spread_of
@@ -122,10 +123,12 @@ def _maximised(
     design: Design, group: Group, advance: Callable[[int], None]
 ) -> tuple[Group, Maximum, list[float]]:
     def searched(own: Group) -> tuple[Group, Maximum, list[float]]:
-        own = _penalised(design, own, advance)
+        own = _refined(_penalised(design, own, advance))
         return own, *find_maximum(own.likelihood, own.guess, design.specification.starts, advance)
 
     group = with_prior(design, group) if design.specification.prior else group
+    guess = from_constant(group.likelihood, group.guess, design.specification.starts, advance)
+    group = replace(group, guess=guess)
     if design.parameters.sd is None:
         return searched(group)
     is_sd = np.arange(len(group.guess)) == design.parameters.sd
@@ -138,6 +141,12 @@ def _maximised(
         start = np.where(is_sd, -theta, np.where(theta > ZERO / 2, theta, group.guess))
         return found[0], *find_maximum(likelihood, start, 1, advance)
     return found
+
+
+def _refined(group: Group) -> Group:
+    likelihood, guess, error = refined(group.likelihood, group.guess)
+    remarks = (*group.remarks, *coarseness(error, len(group.people)))
+    return replace(group, likelihood=likelihood, guess=guess, remarks=remarks)
 
 
 def _penalised(design: Design, group: Group, advance: Callable[[int], None]) -> Group:

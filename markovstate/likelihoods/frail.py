@@ -32,6 +32,7 @@ class FrailPoint(NamedTuple):
     exposure: Array = np.empty(0)
     scaled: tuple[CurvedLikelihood, CurvedPoint] | None = None
     scores: Array = np.empty(0)  # (people, parameters)
+    logliks: Array = np.empty(0)
 
     def mean(self, values: Array) -> Array:
         return (self.posterior * values).sum(axis=1)
@@ -46,6 +47,7 @@ class Frail(ObjectiveOf[FrailPoint]):
         self.plain, self.sd, self.moves = plain, plain.parameters.sd, plain.parameters.frail
         self.parameters, self.recording, self.size = plain.parameters, plain.recording, plain.size
         self.recorded, self.weights, self.unwatched = plain.recorded, plain.weights, plain.unwatched
+        self.constant = plain.constant
         self.reach = np.where(np.arange(self.size) == self.sd, 3.0, plain.reach)
 
     @property
@@ -184,6 +186,13 @@ class UnwatchedFrail(Frail):
     def weighted(self, weights: Array) -> Self:
         return type(self)(self.plain.weighted(weights), self.most_moves)
 
+    def finer(self) -> Self | None:
+        finer = self.plain.finer()
+        return None if finer is None else type(self)(finer, self.most_moves)
+
+    def logliks(self, point: FrailPoint) -> Array:
+        return point.logliks
+
     def _grid(self, sd: float) -> tuple[Array, Array]:
         step = min(1.15 / np.sqrt(1 + sd**2 * (self.most_moves + 1)), 0.6 / max(sd, 0.1))
         return normal_grid(2 ** (np.floor(4 * np.log2(max(step, 0.06))) / 4), REACH)
@@ -216,7 +225,8 @@ class UnwatchedFrail(Frail):
         with np.errstate(over="ignore"):
             loglik = float(self.weights @ np.where(self.weights > 0, integral, 0))
         deviates = np.broadcast_to(deviates, logs.shape)
-        return FrailPoint(theta, loglik, self.weights @ scores, deviates, posterior, scores=scores)
+        whole = FrailPoint(theta, loglik, self.weights @ scores, deviates, posterior)
+        return whole._replace(scores=scores, logliks=integral)
 
     def _likely(self, point: FrailPoint) -> Iterator[tuple[int, float, Array]]:
         for node in np.flatnonzero(point.posterior.max(axis=0) > UNLIKELY).tolist():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .compiling import compiled as _compiled
+from ..compiling import compiled as _compiled
 from .series import BLOCK, MOST_JUMPS, terms_needed
 
 _MOST_TERMS = 125  # what MOST_JUMPS needs

@@ -34,6 +34,7 @@ class ObjectiveOf(ABC, Generic[P]):
     reach: Array  # how far one unit of each parameter can move a log intensity
     is_closed = False  # the maximum is moves over time at risk
     unwatched = 0  # the distinct spells whose moves were unseen
+    constant: "Objective | None" = None  # with level curves, if it is the cheaper place to start
 
     @property
     def held(self) -> Array:
@@ -94,6 +95,10 @@ class ObjectiveOf(ABC, Generic[P]):
     @abstractmethod
     def effects(self, directions: Array) -> Array:
         """How each of some directions moves the log intensities of a sample of the follow-up."""
+
+    def finer(self) -> Self | None:
+        """The same with less numerical error, if it has any that can be lessened."""
+        return None
 
     def most_jumps(self, theta: Array) -> float:
         """The largest rate × gap over which moves were unseen."""

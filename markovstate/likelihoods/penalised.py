@@ -22,7 +22,7 @@ class Penalised(ObjectiveOf[PenalisedPoint]):
         self.plain, self._given, self._centre = plain, precision, centre
         self._precision = np.where(np.isinf(precision), 0, precision)
         self.parameters, self.recording, self.size = plain.parameters, plain.recording, plain.size
-        self.recorded = plain.recorded
+        self.recorded, self.constant = plain.recorded, plain.constant
         self.weights, self.reach, self.unwatched = plain.weights, plain.reach, plain.unwatched
 
     @property
@@ -52,6 +52,9 @@ class Penalised(ObjectiveOf[PenalisedPoint]):
         pull = self._precision * away
         return PenalisedPoint(theta, point.loglik - pull @ away / 2, point.gradient - pull, point)
 
+    def logliks(self, point: PenalisedPoint) -> Array:
+        return self.plain.logliks(point.plain)
+
     def information(self, point: PenalisedPoint) -> Array:
         return self.plain.information(point.plain) + np.diag(self._precision)
 
@@ -63,6 +66,10 @@ class Penalised(ObjectiveOf[PenalisedPoint]):
 
     def weighted(self, weights: Array) -> Self:
         return type(self)(self.plain.weighted(weights), self._given, self._centre)
+
+    def finer(self) -> Self | None:
+        finer = self.plain.finer()
+        return None if finer is None else type(self)(finer, self._given, self._centre)
 
     def effects(self, directions: Array) -> Array:
         return self.plain.effects(directions)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .compiling import compiled as _compiled
+from ..compiling import compiled as _compiled
 
 _LEAST_INPUT, _LEAST_WEIGHT = -250.0, 1e-80  # the first is a logarithm
 _at = np.uintp  # an unsigned index needs no check for counting from the end

@@ -26,6 +26,10 @@ class Assembler:
         self.pairs = possible_pairs(self.graph, parameters.offset > ZERO)
         self._state = recording.possible.argmax(axis=1)
 
+    @property
+    def sees_every_move(self) -> bool:
+        return self.records.is_watched and bool(self.recording.certain[self.recording.code].all())
+
     def likelihood(
         self,
         spells: Spells,
@@ -35,17 +39,7 @@ class Assembler:
     ) -> tuple[Likelihood, Array]:
         """The likelihood, and the people in it. `columns` has a row for each spell."""
         self.refuse_impossible(spells)
-        profile, example = distinct_rows(columns)
-        by_row = np.empty(len(self.records), dtype=np.intp)
-        by_row[spells.row] = profile
-        spells, period = cut_at(spells, self.structure.breaks, self.recording.certain)
-        periods = self.parameters.periods
-        profile = by_row[spells.row] * periods + period
-        profiles = np.hstack(
-            [np.tile(np.eye(periods), (len(example), 1)), columns[example].repeat(periods, axis=0)]
-        )
-        person, first = distinct(self.records.person[spells.row])
-        people = self.records.person[spells.row[first]]
+        spells, profile, profiles, person, people = self.laid_out(spells, columns)
 
         is_known = self.recording.certain[spells.before] & self.recording.certain[spells.after]
         spell = np.flatnonzero(is_known)
@@ -67,6 +61,22 @@ class Assembler:
         )
         parts = patterns, known_person, runs, look_person, weights[people]
         return Likelihood(self.parameters, self.recording, *parts), people
+
+    def laid_out(self, spells: Spells, columns: Array) -> tuple[Spells, Array, Array, Array, Array]:
+        """The spells cut at the breaks, each one's row among the distinct rows of the rates'
+        columns, those rows, each one's place among the people, and the people.
+        """
+        profile, example = distinct_rows(columns)
+        by_row = np.empty(len(self.records), dtype=np.intp)
+        by_row[spells.row] = profile
+        spells, period = cut_at(spells, self.structure.breaks, self.recording.certain)
+        periods = self.parameters.periods
+        profiles = np.hstack(
+            [np.tile(np.eye(periods), (len(example), 1)), columns[example].repeat(periods, axis=0)]
+        )
+        person, first = distinct(self.records.person[spells.row])
+        people = self.records.person[spells.row[first]]
+        return spells, by_row[spells.row] * periods + period, profiles, person, people
 
     def refuse_impossible(self, spells: Spells) -> None:
         records, certain = self.records, self.recording.certain

@@ -3,17 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..arrays import Array, distinct, distinct_rows
+from ..arrays import Array
 from ..errors import DataError, counted, listing
-from ..hazards.bases import YEAR, Basis, Entry, Linear, Pieces, Season, Weibull
+from ..hazards.bases import Basis, Entry, Pieces, Weibull
 from ..hazards.curves import Curve, Curves
 from ..hazards.parameters import ZERO
 from ..histories import Records
 from ..labels import move_name
 from ..likelihoods.curved import CurvedLikelihood, Stays
-from ..likelihoods.spells import Spells, cut_at
+from ..likelihoods.objective import Objective
+from ..likelihoods.spells import Spells
 from ..notes import Note
 from . import knots
 from .assembly import Assembler
@@ -23,7 +23,7 @@ from .timeline import waits_from_entry
 
 class Curved(NamedTuple):
     curves: Curves
-    likelihood: CurvedLikelihood
+    likelihood: Objective
     people: Array
     guess: Array
     outcome: Array  # of each spell's timer, as `Tallies` numbers them, or -1
@@ -92,11 +92,7 @@ class CurveAssembler:
                 is_outlasted[sources] = _is_outlasted(
                     stays.take(is_own), weight[is_own]
                 ) & ~np.isin(sources, structure.source[self.is_timer])
-        if any(isinstance(curve.basis, Season) for curve in each) and np.ptp(seen) < YEAR - 2:
-            remarks.append(
-                f"the data span only {np.ptp(seen):.0f} days, under a year, so a season cannot "
-                "be told from a trend, and the months not seen are a guess."
-            )
+        remarks += knots.short_season(each, seen)
         curves = Curves(tuple(each), self.is_timer, self.window, seen, longest, is_outlasted)
         guess = np.append(guess, np.zeros(curves.size))
         is_held = np.concatenate(held)
@@ -136,19 +132,12 @@ class CurveAssembler:
 
     def _stays(self, spells: Spells, columns: Array) -> tuple[Stays, Array, Array, Array]:
         """Also each one's row of the records, the distinct rows of columns, and the people."""
-        profile, example = distinct_rows(columns)
-        by_row = np.empty(len(self.timeline), dtype=np.intp)
-        by_row[spells.row] = profile
-        spells, period = cut_at(spells, self.structure.breaks, self.plain.recording.certain)
-        periods, row = self.plain.parameters.periods, spells.row
-        profiles = np.hstack(
-            [np.tile(np.eye(periods), (len(example), 1)), columns[example].repeat(periods, axis=0)]
-        )
-        person, first = distinct(self.timeline.person[row])
+        spells, profile, profiles, person, people = self.plain.laid_out(spells, columns)
+        row = spells.row
         (state, move), (begins, ends) = self._moves(spells), self._ages(spells)
         move = np.where(np.append(self.is_timer, False)[move] & (ends <= self.window), -1, move)
-        parts = person, by_row[row] * periods + period, state, move, self.began[row], begins, ends
-        return Stays(*parts, self.is_entry[row]), row, profiles, self.timeline.person[row[first]]
+        parts = person, profile, state, move, self.began[row], begins, ends
+        return Stays(*parts, self.is_entry[row]), row, profiles, people
 
     def _basis(
         self,
@@ -165,15 +154,7 @@ class CurveAssembler:
         if course.kind == "entry":
             return Entry(), not (moved.any() and is_known.any() and stays.is_entry.any())
         if not course.on_stay:
-            if course.kind == "season":
-                assert self.timeline.origin is not None
-                origin = self.timeline.origin
-                return Season(
-                    (pd.Timestamp(2000, 1, 1) - origin) / pd.Timedelta(days=1)
-                ), not moved.any()
-            return (Linear if course.kind == "linear" else knots.trend_spline)(
-                *seen
-            ), not moved.any()
+            return knots.trend_basis(str(course.kind), seen, self.timeline.origin), not moved.any()
         longest, ended = stays.ends[is_known].max(initial=0), moved & is_known
         lengths, weight = stays.ends[ended], weight[ended]
         if course.kind == "smooth":

@@ -22,10 +22,10 @@ from ..notes import Note
 from . import frailty, moves, selection
 from .assembly import Assembler
 from .covariates import Covariates, learn_covariates, refuse_outcomes
-from .curve_assembly import CurveAssembler
 from .equality import equal_sets, ties_of
 from .follow_up import meanings, spells_of
 from .misreading import Misreading
+from .panel_curves import Curver, curver_for
 from .selection import Sampling
 from .specification import Specification
 from .splitting import split_states
@@ -145,9 +145,7 @@ def prepare(data: Histories, asked: Specification) -> Design:
     parameters = Parameters(structure, covariates.blocks, used, ties, held, frail)
     assembler = Assembler(records, structure, parameters, recording)
     courses = courses_of(records, structure, asked, held, equal, ties)
-    curver = (
-        CurveAssembler(assembler, end_to_end(records, notes), courses, notes) if courses else None
-    )
+    curver = curver_for(assembler, courses, notes) if courses else None
     tallies = Tallies(tuple(parts.values()), curver.outcomes if curver else ())
     assembled = partial(_group, assembler, curver, tallies, asked)
     labels, group = selection.groups_of(records, by, spells.row)
@@ -198,7 +196,7 @@ def _structure(
 
 def _group(
     assembler: Assembler,
-    curver: CurveAssembler | None,
+    curver: Curver | None,
     tallies: Tallies,
     asked: Specification,
     name: str,

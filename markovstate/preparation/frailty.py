@@ -62,7 +62,7 @@ def with_frailty(plain: Objective, assembler: Assembler, spells: Spells, columns
     records = assembler.records
     if isinstance(plain, CurvedLikelihood):
         return WatchedFrail(plain)
-    if records.is_watched and not records.uncertain:
+    if assembler.sees_every_move:
         return WatchedFrail(_level(assembler, spells, columns, plain.weights))
     changes = np.bincount(records.person[spells.row], spells.before != spells.after)
     return UnwatchedFrail(plain, int(changes.max()))

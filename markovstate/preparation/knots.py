@@ -1,9 +1,11 @@
-"""Where a spline over the stay may bend. Only whole stays count, and no unit of time."""
+"""Where a curve may bend. Over the stay only whole stays count, and no unit of time."""
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Array
-from ..hazards.bases import Spline
+from ..hazards.bases import YEAR, Basis, Linear, Season, Spline
+from ..hazards.curves import Curve
 
 STAY_BASES, TREND_BASES = 20, 16
 
@@ -30,8 +32,23 @@ def stay_spline(lengths: Array, weights: Array, longest: float) -> Spline:
     return Spline(np.array([*knots, longest]), STAY_BASES - 1, bend)
 
 
-def trend_spline(first: float, last: float) -> Spline:
-    return Spline(np.linspace(first, last, TREND_BASES - 2), TREND_BASES - 1)
+def trend_basis(kind: str, seen: tuple[float, float], origin: pd.Timestamp | None) -> Basis:
+    """`seen` has the first and last time on a clock that starts at the date `origin`."""
+    if kind == "season":
+        assert origin is not None
+        return Season((pd.Timestamp(2000, 1, 1) - origin) / pd.Timedelta(days=1))
+    if kind == "linear":
+        return Linear(*seen)
+    return Spline(np.linspace(*seen, TREND_BASES - 2), TREND_BASES - 1)
+
+
+def short_season(curves: list[Curve], seen: tuple[float, float]) -> list[str]:
+    if not any(isinstance(curve.basis, Season) for curve in curves) or np.ptp(seen) >= YEAR - 2:
+        return []
+    return [
+        f"the data span only {np.ptp(seen):.0f} days, under a year, so a season cannot be told "
+        "from a trend, and the months not seen are a guess."
+    ]
 
 
 def tied(lengths: Array, weights: Array) -> tuple[Array, Array]:

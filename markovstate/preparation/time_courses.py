@@ -121,8 +121,6 @@ def _refuse_data(records: Records, structure: Structure, asked: Specification) -
     name = "trend" if asked.stays is None else "stays"
     if asked.estimator != "mle":
         raise ModelError(f'{name}= needs estimator="mle": a mean stay has no curve.')
-    if not records.is_watched or records.uncertain:
-        raise ModelError(f"{name}= needs every move's time, and in these data moves were unseen.")
     if asked.stays is not None and records.register and records.register.scheme == "timika":
         raise ModelError(
             'Under scheme="timika" the length of a stay says little, so it takes no stays=. Read '

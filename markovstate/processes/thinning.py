@@ -26,6 +26,8 @@ class ThinnedJumps:
         )
         accrued = self.curves.over_stay(hazards.coefficients, self.nodes, True)[..., 0]
         self.factors = accrued / np.diff(self.nodes)[:, None]
+        for move in range(self.factors.shape[1]):  # no blend of phases is above the highest
+            self.factors[:, move] *= self.curves.in_phases(hazards.coefficients, move).max()
         cuts = np.linspace(start, end, STRETCHES + 1 if self.curves.trends else 2)
         cuts = np.union1d(cuts, np.clip(hazards.structure.breaks, start, end))
         self.edges, panels = np.append(cuts[1:-1], np.inf), np.arange(len(self.factors))
@@ -64,9 +66,12 @@ class ThinnedJumps:
             age[own] = np.interp(reached, accrued, self.nodes, right=np.inf)
         jump, due = np.maximum(began + age, now), began + self.curves.window
         panel = np.clip(np.searchsorted(self.nodes, age) - 1, 0, len(self.factors) - 1)
-        rates = self._rates(panel, np.where(np.isfinite(jump), jump, now))[
-            np.arange(len(now)), state
-        ]
+        clock = np.where(np.isfinite(jump), jump, now)
+        if self.curves.has_phases:
+            rates = self.hazards.at(self.effect, clock - began, clock[None])[0, 0]
+        else:
+            rates = self._rates(panel, clock)
+        rates = rates[np.arange(len(now)), state]
         spare = np.maximum(self.bounds[stretch, state, panel] - rates.sum(axis=1), 0)
         fires = self.has_timer[state] & (now < due) & (due < jump)
         chances = np.where(fires[:, None], self.timers[state], np.column_stack([rates, spare]))

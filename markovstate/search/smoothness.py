@@ -16,6 +16,8 @@ from .optimiser import maximise
 FIRST, LEAST, MOST = 10.0, 0.02, 1e7  # precisions, for data in which a weight is one person
 MOST_ROUNDS = 40
 SETTLED = 1e-5  # in the log of a precision, times the degrees of freedom that it sways
+ROUGHLY = 0.05  # the same, where moves were unseen and each round is costly
+STRIDE = 1.5  # there, in the log of a precision
 
 
 def smoothed(
@@ -34,6 +36,7 @@ def smoothed(
     for block in blocks:
         precision[block] = FIRST / evidence
     theta, curvature, last = guess, None, np.zeros(len(blocks))
+    strides = np.full(len(blocks), STRIDE)
     for done in range(MOST_ROUNDS if blocks else 0):
         penalised = Penalised(plain, precision)
         point = maximise(penalised, theta, free, curvature=curvature, rough=True).point
@@ -46,16 +49,28 @@ def smoothed(
                 information + np.diag(precision), target, free, block, precision[block[0]], evidence
             )
             step = np.log(best / precision[block[0]])
-            if done > 8 and step * last[number] < 0:  # two maxima, or an overshoot
+            if plain.constant is not None:
+                strides[number] /= 2 if step * last[number] < 0 else 1
+                step = _damped(step, precision[block[0]] * evidence, strides[number])
+            elif done > 8 and step * last[number] < 0:  # two maxima, or an overshoot
                 step = np.sign(step) * min(abs(step), abs(last[number]) / 2)
             precision[block] *= np.exp(step)
             change, last[number] = max(change, abs(step) * sway), step
         curvature = information + np.diag(precision)
         advance(1)
-        if change < SETTLED:
+        if change < (SETTLED if plain.constant is None else ROUGHLY):
             break
     is_level = precision * evidence > MOST / 2
     return Penalised(plain, np.where(is_level, np.inf, precision)), np.where(is_level, 0, theta)
+
+
+def _damped(step: float, now: float, stride: float) -> float:
+    """Where moves were unseen the log likelihood is far from quadratic, and may be convex for a
+    while. So a precision falls by a `stride` at most, and rises freely only until it has turned.
+    """
+    if stride < STRIDE / 2:
+        return float(np.clip(step, -stride, stride))
+    return max(step, min(np.log(FIRST / now), 0) - stride)
 
 
 def _best(

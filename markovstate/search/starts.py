@@ -23,12 +23,7 @@ def find_maximum(
     """The highest maximum, and the log likelihoods of the lower ones that some starts led to."""
     if likelihood.is_closed:
         return closed_form(likelihood, guess), []
-    free = likelihood.free
-    if likelihood.recording.measures:
-        assert isinstance(likelihood, Likelihood)
-        optimum, lower, guess = best_labelled(likelihood, guess, free, starts, advance)
-    else:
-        optimum, lower = _best_start(likelihood, guess, free, starts, advance)
+    free, (optimum, lower, guess) = likelihood.free, best_start(likelihood, guess, starts, advance)
     for _ in range(RESTARTS):
         try:
             return examine(likelihood, optimum, guess, free, insist=True), lower
@@ -38,6 +33,21 @@ def find_maximum(
     return examine(likelihood, optimum, guess, free, insist=False), lower
 
 
+def best_start(
+    likelihood: Objective, guess: Array, starts: int, advance: Callable[[int], None]
+) -> tuple[Optimum, list[float], Array]:
+    """The highest climb, the heights of the lower ones, and a guess in the data's units.
+
+    Where there is a `constant` likelihood, the many starts have been tried on that.
+    """
+    if likelihood.constant is not None:
+        starts = 1
+    elif likelihood.recording.measures:
+        assert isinstance(likelihood, Likelihood)
+        return best_labelled(likelihood, guess, likelihood.free, starts, advance)
+    return *_best_climb(likelihood, guess, likelihood.free, starts, advance), guess
+
+
 def _is_doubtful(likelihood: Objective, optimum: Optimum, free: Array) -> bool:
     """Small panels that barely determine a parameter are the ones with several maxima."""
     if not 0 < likelihood.unwatched < 1000:
@@ -45,7 +55,7 @@ def _is_doubtful(likelihood: Objective, optimum: Optimum, free: Array) -> bool:
     return bool(np.linalg.eigvalsh(optimum.information[np.ix_(free, free)]).min(initial=1) < 0.1)
 
 
-def _best_start(
+def _best_climb(
     likelihood: Objective, guess: Array, free: Array, starts: int, advance: Callable[[int], None]
 ) -> tuple[Optimum, list[float]]:
     recording, own = likelihood.recording, likelihood.parameters.size
@@ -66,7 +76,8 @@ def _best_start(
         theta = guess.copy()
         if start:
             theta[:own] += likelihood.parameters.is_baseline * random.normal(-0.5, 0.7, own)
-            theta[likelihood.recorded] = recording.guess(random)
+            if likelihood.constant is None:
+                theta[likelihood.recorded] = recording.guess(random)
         optimum = maximise(likelihood, theta, free, watch=has_arrived)
         if not has_arrived(optimum.point):
             (

@@ -11,7 +11,7 @@ from helpers import panel
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import markovstate as ms
-from markovstate.likelihoods.compiling import compiled
+from markovstate.compiling import compiled
 from markovstate.likelihoods.threads import quiet_blas
 
 DAMAGE = {
