@@ -139,6 +139,7 @@ class Register:
     aparasitaemic_at: str
     tests: pd.DataFrame  # one row a visit: `date`, `result`, and `age_group` if known
     patients: int  # people with a visit
+    negatives: bool = True  # whether a negative test makes a state
 
 
 class Histories:
@@ -152,7 +153,7 @@ class Histories:
         notes: list[Note],
         reading: list[tuple[str, str]],
         ledger: Sequence[Entry] = (),
-        rebuild: "Callable[[str], Histories] | None" = None,
+        rebuild: "Callable[[str, bool], Histories] | None" = None,
     ):
         self._records, self._notes, self._reading = records, tuple(notes), tuple(reading)
         self._ledger, self._rebuild = tuple(ledger), rebuild
@@ -256,8 +257,8 @@ def with_note(data: Histories, note: Note) -> Histories:
     return Histories(data._records, [note, *data._notes], list(data._reading), data._ledger)
 
 
-def rebuilder_of(data: Histories) -> Callable[[str], Histories] | None:
-    """For a register, what gives its histories under a scheme."""
+def rebuilder_of(data: Histories) -> Callable[[str, bool], Histories] | None:
+    """For a register, what gives its histories under a scheme, with its negatives or not."""
     return data._rebuild
 
 

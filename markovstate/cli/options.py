@@ -35,7 +35,10 @@ REGISTER: Options = {
     "aparasitaemic_at": (str, "window (default) or study_end: the date of a last move to A."),
     "age_breaks": (Many, "Ages at which a new age_group starts, as 5,15 (default 24)."),
 }
-SCHEME: Options = {"scheme": (str, "timika (default), or recurrent for questions of recurrence.")}
+SCHEME: Options = {
+    "scheme": (str, "timika (default), or recurrent for questions of recurrence."),
+    "no_negatives": (bool, "Under the recurrent scheme, let no negative test cut a wait."),
+}
 SOJOURNS: Options = {
     "from_state": (str, "The column of the state stayed in."),
     "to_state": (str, "The column of the state entered; empty if censored."),

@@ -67,6 +67,8 @@ def reading_arguments(given: dict[str, Any], own: Iterable[str]) -> dict[str, An
     arguments = _given(given, [*options.ANY_FILE, *own])
     if "word" in arguments:
         arguments["vocabulary"] = pairs(arguments.pop("word"), "word", "sehat=negative")
+    if arguments.pop("no_negatives", False):
+        arguments["negatives"] = False
     if "age_breaks" in arguments:
         arguments["age_breaks"] = [number(age, "age-breaks") for age in items(given["age_breaks"])]
     if "exact" in arguments:

@@ -20,7 +20,7 @@ _OPTIONS = (
     "id|date|result|age|species|people|study_end|date_order|decimal|encoding|skip_unreadable|"
     "keep_case|from_state|to_state|duration|start|stop|time|state|exact|uncertain|timed|"
     "transitions|by|split|covariates|breaks|equal|fixed|weights|cluster|misread|known|initial|"
-    "sheets|fill_down|status|censored|events|looks|"
+    "sheets|fill_down|status|censored|events|looks|age_breaks|"
     "stays|trend|frailty|prior|elapsed|versus|"
     "measures|misread_covariates|at|average|level|since|seed|confirmed|cured"
 )

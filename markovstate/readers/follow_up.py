@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, following, run_starts
+from ..errors import DataError
 from ..histories import WATCHED, Histories, Records, Register
 from ..labels import APARASITAEMIC, CONFIRMED, SPECIES, UNDETECTED, find_heading, heading_key
 from ..notes import Note
@@ -14,6 +15,7 @@ from .people import People
 from .sources.table import Table
 from .values.ages import age_groups, has_bands
 from .values.calendar import timestamp
+from .values.readings import CLEAR
 
 _RENAMED = 'age_group is made from the ages. The column of that name is "age_group (as read)".'
 
@@ -34,10 +36,11 @@ class FollowUp:
     window: float
     aparasitaemic_at: str
 
-    def histories(self, scheme: str) -> Histories:
+    def histories(self, scheme: str, negatives: bool) -> Histories:
         table, roster = self.table.copy(), self.cohort.table.copy() if self.cohort.table else None
-        replace(self.cohort, table=roster).note_entries(table, self.visits, self.end, scheme)
-        records = _whole_stays(self._records(table, scheme))
+        visits, rows = (self.visits, self.rows) if negatives else self._positives(table)
+        replace(self.cohort, table=roster).note_entries(table, visits, self.end, scheme)
+        records = _whole_stays(self._records(table, visits, rows, scheme, negatives))
         if not any(heading_key(name) == "episodenumber" for name in records.covariates):
             is_confirmed = np.array(records.labels)[records.state] == CONFIRMED
             records.covariates["episode_number"] = schemes.episodes(records.person, is_confirmed)
@@ -48,21 +51,35 @@ class FollowUp:
         people = [("People", text) for _, text in (roster.reading if roster else [])]
         return Histories(records, notes, table.reading + people, ledger, self.histories)
 
-    def _records(self, table: Table, scheme: str) -> Records:
-        visits, rows, cohort, roster = self.visits, self.rows, self.cohort, self.cohort.table
+    def _positives(self, table: Table) -> tuple[schemes.Visits, Array]:
+        is_positive = self.visits.result != CLEAR
+        if not is_positive.any():
+            raise DataError("Every test is negative, so negatives=False leaves nothing to read.")
+        table.account(self.rows[~is_positive], "a negative test, with negatives=False")
+        table.notes += table.places.note(
+            "With negatives=False, a negative test starts no follow-up, makes no state and cuts no "
+            "wait",
+            self.rows[~is_positive],
+        )
+        return schemes.Visits(*(each[is_positive] for each in self.visits)), self.rows[is_positive]
+
+    def _records(
+        self, table: Table, visits: schemes.Visits, rows: Array, scheme: str, negatives: bool
+    ) -> Records:
+        every, cohort, roster = self.visits, self.cohort, self.cohort.table
         dated_at = self.aparasitaemic_at if scheme == "timika" else "window"
         stays = schemes.stays_of(
             visits, cohort.entry, self.end, scheme, self.window, dated_at == "study_end"
         )
         # Before a first visit, the covariates are those of that visit.
         first_row = np.full(len(self.ids), -1)
-        first_row[visits.person[::-1]] = rows[::-1]
+        first_row[every.person[::-1]] = self.rows[::-1]
         row = np.where(stays.visit == schemes.NO_VISIT, first_row[stays.person], rows[stays.visit])
         own = _columns(self.covariates, row, cohort, stays, visits)
         tests = pd.DataFrame(
             {
-                "date": (visits.day * 86400).astype("datetime64[s]"),
-                "result": pd.Categorical.from_codes(visits.result + 1, ["negative", *SPECIES]),
+                "date": (every.day * 86400).astype("datetime64[s]"),
+                "result": pd.Categorical.from_codes(every.result + 1, ["negative", *SPECIES]),
             }
         )
         if self.first_ages is not None:
@@ -70,11 +87,11 @@ class FollowUp:
             if "age_group" in own:
                 own["age_group (as read)"] = own["age_group"]
                 table.notes.append(Note(_RENAMED))
-            own["age_group"], tests["age_group"] = groups[stays.person], groups[visits.person]
+            own["age_group"], tests["age_group"] = groups[stays.person], groups[every.person]
             if not has_bands(table) and not has_bands(roster):
                 first = pd.Series(self.first_ages[stays.person])
                 own["age"] = own["age"].fillna(first) if "age" in own else first
-        origin, patients = stays.start.min(), int(run_starts(visits.person).sum())
+        origin, patients = stays.start.min(), int(run_starts(every.person).sum())
         return Records(
             person=stays.person,
             start=stays.start - origin,
@@ -91,7 +108,7 @@ class FollowUp:
             layout="visits",
             dated=True,
             origin=timestamp(origin),
-            register=Register(scheme, self.window, dated_at, tests, patients),
+            register=Register(scheme, self.window, dated_at, tests, patients, negatives),
         )
 
 

@@ -32,8 +32,6 @@ from .values.ids import read_ids
 from .values.readings import CLEAR
 from .values.results import read_results
 
-_SCHEMES = ("timika", "recurrent")
-
 
 @checked_keywords
 @within_memory
@@ -47,6 +45,7 @@ def read_visits(
     species: str | None = None,
     people: Sources | None = None,
     scheme: str = "timika",
+    negatives: bool = True,
     window: float = 14,
     study_end: str | datetime.date | None = None,
     aparasitaemic_at: str = "window",
@@ -76,6 +75,9 @@ def read_visits(
         One row a person: the id, `entry`, `exit`, and covariates such as age.
     scheme : {"timika", "recurrent"}
         In the study's scheme A is never left. Ask about recurrence under "recurrent".
+    negatives : bool
+        With False, under "recurrent", a negative test makes no state and cuts no wait, so a stay
+        in A runs from the last episode. It still counts for the register's last date.
     window : float
         Days without a visit after which a patient is in A.
     study_end : date, optional
@@ -105,7 +107,7 @@ def read_visits(
         With `species`, `previous_species`, `episode_number`, `age_group` and the other columns
         as covariates.
     """
-    one_of("scheme", scheme, _SCHEMES)
+    _check_scheme(scheme, negatives)
     one_of("choice of aparasitaemic_at", aparasitaemic_at, ("window", "study_end"))
     if scheme == "recurrent" and aparasitaemic_at != "window":
         raise ModelError('aparasitaemic_at="study_end" belongs to scheme="timika" alone.')
@@ -156,16 +158,27 @@ def read_visits(
         window,
         aparasitaemic_at,
     )
-    return read.histories(scheme)
+    return read.histories(scheme, bool(negatives))
 
 
-def under_scheme(data: Histories, scheme: str) -> Histories:
-    """A register's histories under either scheme, with no second reading."""
-    one_of("scheme", scheme, _SCHEMES)
+def under_scheme(data: Histories, scheme: str, *, negatives: bool = True) -> Histories:
+    """A register's histories as `read_visits` gives them with these, with no second reading."""
+    _check_scheme(scheme, negatives)
     register, rebuild = records_of(data).register, rebuilder_of(data)
     if register is None or rebuild is None:
         raise DataError("Only a register of visits has schemes. Read it with read_visits.")
-    return data if register.scheme == scheme else rebuild(scheme)
+    is_same = (register.scheme, register.negatives) == (scheme, negatives)
+    return data if is_same else rebuild(scheme, negatives)
+
+
+def _check_scheme(scheme: str, negatives: bool) -> None:
+    one_of("scheme", scheme, ("timika", "recurrent"))
+    if not isinstance(negatives, bool | np.bool_):
+        raise ModelError(f"negatives= takes True or False, not {negatives!r}.")
+    if scheme == "timika" and not negatives:
+        raise ModelError(
+            'negatives=False needs scheme="recurrent", as the study\'s model is built on U.'
+        )
 
 
 def _wanted(

@@ -8,9 +8,10 @@ import pytest
 from helpers import stays
 from hypothesis import given
 from hypothesis import strategies as st
-from registers import CLEAN
+from registers import CLEAN, assert_adds_up
 
 import markovstate as ms
+from markovstate.histories import records_of
 from markovstate.readers.visits import under_scheme
 
 START = pd.Timestamp("2021-01-01")
@@ -167,3 +168,27 @@ def test_one_scheme_gives_the_other_with_no_second_reading(read, wanted):
     pd.testing.assert_frame_equal(other.to_frame(), direct.to_frame())
     assert other.describe() == direct.describe()
     assert under_scheme(other, read).describe() == data.describe()
+
+
+@pytest.mark.parametrize("people", [None, pd.DataFrame({"id": CLEAN["id"], "entry": "2019-01-01"})])
+def test_without_negatives_the_stays_are_those_of_the_positive_tests(people):
+    table = CLEAN.drop(columns="age")
+    table.loc[len(table)] = [table["id"][0], "2022-01-01", "negative"]
+    positives, options = table[table["result"] != "negative"], {"people": people}
+    wanted = ms.read_visits(positives, scheme="recurrent", study_end="2022-01-01", **options)
+    data = ms.read_visits(table, scheme="recurrent", negatives=False, **options)
+    rebuilt = under_scheme(ms.read_visits(table, **options), "recurrent", negatives=False)
+    for each in (data, rebuilt):
+        pd.testing.assert_frame_equal(each.to_frame(), wanted.to_frame())
+    assert len(records_of(data).register.tests) == len(table)
+    aside = data.ledger().query("reason.str.contains('negative')", engine="python")
+    assert aside["count"].item() == len(table) - len(positives)
+    assert_adds_up(data)
+    assert "U" in set(under_scheme(data, "recurrent").counts()["to_state"])
+
+
+def test_leaving_negatives_out_needs_the_recurrent_scheme_and_a_positive():
+    with pytest.raises(ms.ModelError, match="recurrent"):
+        ms.read_visits(CLEAN, negatives=False)
+    with pytest.raises(ms.DataError, match="Every test is negative"):
+        ms.read_visits(CLEAN.assign(result="neg"), scheme="recurrent", negatives=False)
