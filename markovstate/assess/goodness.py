@@ -1,5 +1,6 @@
 """`pearson`: whether a panel fit could have given the pairs of looks that were seen."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,7 +56,7 @@ class PearsonTest:
         return answer(self.cells.iloc[order[: whole("n", n)]])
 
     def __repr__(self) -> str:
-        notes = [f"Note: {note}" for note in self.tests.attrs["notes"]]
+        notes = [textwrap.fill(f"Note: {note}", 88) for note in self.tests.attrs["notes"]]
         tests, worst = (each.to_string(index=False) for each in self._rounded())
         return "\n".join([tests, "", "The cells that disagree most", worst, *notes])
 
@@ -199,7 +200,11 @@ def _simulated(
     )
     if failed > 0.05 * n:
         warn(text)
-    return np.array(draws), [text]
+    as_counts = (
+        "A weight of 2 is simulated as two people. If these are sampling weights, the p-values "
+        'are too small: fit with cluster="id".'
+    )
+    return np.array(draws), [text, as_counts if study.copies.max() > 1 else ""]
 
 
 def _studies(study: Study, kind: type[Fit], plan: Plan, entropy: Any, batch: range) -> list[Array]:

@@ -61,7 +61,7 @@ class Study(NamedTuple):
                 'together, so no study can be simulated. Fit with cluster="id" to test it as if '
                 "they were independent, or give n=0 for the cells alone."
             )
-        weight = sampling.weights[real.person] * sampling.scale
+        weight = looks.weight
         is_count = sampling.cluster is None and np.allclose(weight, weight.round(), 0, 1e-9)
         copies = weight[looks.opens].round() if is_count else np.ones(len(people))
         if is_count and weight.sum() > max(MOST_LOOKS, len(weight)):
@@ -78,8 +78,7 @@ class Study(NamedTuple):
             labels=looks.readings[0].labels,
             places=Places((), np.empty(0), np.empty(0)),
         )
-        cluster = None if asked.cluster is None else real.headings.get("id", "id")
-        asked = replace(asked, weights=None if is_count else WEIGHT, cluster=cluster)
+        asked = replace(asked, weights=None if is_count else WEIGHT, cluster=None)
         can_leave, groups = inside.structure.can_leave, range(len(inside.groups))
         is_over = ~(inside.recording.possible @ can_leave)[inside.recording.code[looks.row]]
         measures = [

@@ -92,8 +92,8 @@ def test_a_wrong_model_is_rejected_and_its_cells_are_named():
     assert wrong.p_value == 0.05 and wrong.statistic > 2 * wrong.simulated.max()
     assert wrong.worst(1).iloc[0, :4].tolist() == ["arm", "b", "1", "2"]
     assert "arm" in repr(wrong)
-    right = assess.pearson(fitted(table, by="arm"), 19)
-    assert right.p_value > 0.05 and right.cells.columns[0] == "arm"
+    right = assess.pearson(fitted(table, by="arm"), 4)
+    assert right.statistic < right.simulated.max() and right.cells.columns[0] == "arm"
 
 
 def test_the_simulated_statistics_are_those_of_a_true_model():
@@ -127,6 +127,7 @@ def test_a_weight_of_two_is_two_people():
     twice = pd.concat([table, table.eval("id = id + 80")])
     weighted, doubled = (assess.pearson(f, 0) for f in (fitted(table, weights="w"), fitted(twice)))
     assert weighted.statistic == pytest.approx(doubled.statistic, rel=1e-4)
+    assert "two people" in repr(assess.pearson(fitted(table, weights="w"), 1))
     assert replica(fitted(table, weights="w")).to_frame()["id"].nunique() == 160
     assert replica(fitted(table, weights="w", cluster="id")).to_frame()["id"].nunique() == 80
 
@@ -209,3 +210,32 @@ def test_what_cannot_be_simulated_is_refused():
     for wrong in ({"n": -1}, {"n": 2.5}, {"n_jobs": 0}, {"seed": "a"}, {"by": "id"}, {"sed": 1}):
         with pytest.raises(ms.ModelError):
             assess.pearson(fitted(table), **wrong)
+
+
+def test_a_trend_is_followed_between_looks_and_simulated():
+    rates = {"1->2": 0.1 * np.exp(0.4 * np.arange(0.25, 6, 0.5)), "1->3": 0.05, "2->3": 0.2}
+    model = ms.Model(rates, breaks=np.arange(0.5, 6, 0.5))
+    table = model.simulate(500, times=[0, 1, 3, 4, 6], seed=1)
+    fit = ms.fit(ms.read_panel(table), list(rates), trend={"1->2": "linear"})
+    test, wanted = assess.pearson(fit, 2), 0
+    for start, stop in itertools.pairwise([0, 1, 3, 4, 6]):
+        people = ((table["time"] == start) & (table["state"] == "1")).sum()
+        wanted += people * fit.predict(stop - start, "1", since=start)["estimate"].to_numpy()
+    np.testing.assert_allclose(totals(test)["expected"][:3], wanted, rtol=2e-3)
+    assert (
+        test.statistic < 25 < assess.pearson(ms.fit(ms.read_panel(table), list(rates)), 0).statistic
+    )
+    again = ms.fit(replica(fit), list(rates), trend={"1->2": "linear"})
+    assert value(again.hazard_ratios()) == pytest.approx(value(fit.hazard_ratios()), rel=0.12)
+
+
+def test_unseen_stays_are_refused_and_their_occupancy_follows_the_curve():
+    ill = 2 * np.random.default_rng(1).weibull(3, 500)
+    table = pd.DataFrame({"id": np.arange(500).repeat(5), "time": np.tile(np.arange(5), 500)})
+    table["state"] = 1 + (table["time"] > ill[table["id"]])
+    table = table[table["time"] <= np.ceil(ill)[table["id"]]]
+    fit = ms.fit(ms.read_panel(table), ["1->2"], stays="weibull")
+    with pytest.raises(ms.ModelError, match="stays="):
+        assess.pearson(fit)
+    shares = assess.occupancy(fit, [1, 2, 3])
+    np.testing.assert_allclose(shares["observed"], shares["expected"], atol=0.02)
