@@ -33,6 +33,7 @@ class Table:
     caption: str
     headings: list[str]
     rows: Sequence[Sequence[Cell | str]]
+    is_wordy: bool = False  # its last column holds sentences
 
     @property
     def cells(self) -> list[list[Cell]]:
@@ -106,7 +107,12 @@ def limited(
         return Cell("–")
     ends = say("{lower} to {upper}", lower=shown(lower), upper=shown(upper))
     values = (scale * estimate, scale * lower, scale * upper)
-    return Cell(shown(estimate), ends if lower < upper else "", values, unit)
+    return Cell(
+        shown(estimate),
+        ends if lower < upper and shown(lower) != shown(upper) else "",
+        values,
+        unit,
+    )
 
 
 def share(say: Language, row: pd.Series) -> Cell:

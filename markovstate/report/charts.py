@@ -15,7 +15,7 @@ MOST_LINES = 6  # the colours and dashes that the style sheet has
 
 
 class Series(NamedTuple):
-    """`form` is "line", "steps", "dots" or "bars". Only a line has a band."""
+    """`form` is "line", "dots" or "bars". Only a line has a band."""
 
     name: str
     form: str
@@ -108,5 +108,4 @@ def _path(form: str, x: np.ndarray, y: np.ndarray) -> str:
         return "".join(
             f"M{a - width / 2:.1f} {BOTTOM}V{b:g}h{width:.1f}V{BOTTOM}Z" for a, b in points
         )
-    step = "H{:g}V{:g}" if form == "steps" else "L{:g} {:g}"
-    return f"M{x[0]:g} {y[0]:g}" + "".join(step.format(*point) for point in points[1:])
+    return "M" + "L".join(f"{a:g} {b:g}" for a, b in points)

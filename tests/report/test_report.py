@@ -67,7 +67,7 @@ def test_it_finds_what_the_register_was_made_with_and_no_more(page):
 def test_scenarios_avert_more_the_stronger_they_are(page):
     table = page.table("in-the-year")
     averted, ratio = table["Averted for each 100 patients"], table["Borrowed ratio of rates"]
-    for kind in (slice(0, 3), slice(3, 7)):  # primaquine; spraying and nets
+    for kind in (slice(0, 3), slice(3, 6)):  # primaquine; spraying and nets
         assert (np.diff(averted[kind][ratio[kind].sort_values().index]) < 0).all()
     assert (table["Averted for each 100 patients, lower limit"] > 0).all()
     # Supervision's own limits, 0.42 to 0.94, are far wider than the register's.

@@ -37,7 +37,7 @@ def how_many(study: Study) -> Section:
     steps = range(0, last + 1, 5 if last > 180 else 2 if last > 30 else 1)
     counted = into(study.script.let("counted_curve", counts.first_passage, steps, EPISODE), NEXT)
     chart = risk_chart(study, say("Share back with malaria"))
-    chart.add(say("direct count"), "steps", "count", counted["time"], counted["estimate"])
+    chart.add(say("direct count"), "line", "count", counted["time"], counted["estimate"])
     chart.add_curve(say("model, with 95% limits"), 0, risks.curve["time"], risks.curve)
     section.blocks = [
         " ".join(lines),

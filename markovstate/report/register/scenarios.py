@@ -23,7 +23,7 @@ class Scenario(NamedTuple):
 
 def what_would_help(study: Study) -> tuple[Section, Section]:
     """The answer for the first screen, and the table behind it."""
-    say, let = study.say, study.script.let
+    say = study.say
     answer, full = (
         Section(say("What would help most?")),
         Section(say("Episodes that could be averted")),
@@ -37,23 +37,20 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
             )
         ]
         return answer, full
-    register = study.chain
-    plain = let("episodes_fit", fit, register, stays="smooth", cluster="id")
-    expected = study.script.ask("expected", plain.expected_entries, YEAR, CONFIRMED)
-    counts = let("episodes_count", direct, register)
+    fitted = _fit(study)
+    expected = study.script.ask("expected", fitted.expected_entries, YEAR, CONFIRMED)
+    counts = study.script.let("episodes_count", direct, study.chain)
     counted = study.script.ask("expected_counted", counts.expected_entries, YEAR, CONFIRMED)
     baseline, seen = (per_hundred(say, into(t, CONFIRMED).iloc[0]) for t in (expected, counted))
-    spraying, nets, cures = _spraying(study, plain), _nets(study, plain), []
-    if "Pv" in study.kinds.values():
-        split = {"C": "species", "A": "previous_species"}
-        stays = {"A->C_Pv": "smooth"}  # curves on the other moves cost much and change little
-        parts = let("relapse_fit", fit, register, split=split, stays=stays, cluster="id")
-        cures = _radical_cure(study, let("relapse_fit", parts.pool))
-    cures = [each for each in cures if pd.notna(each.averted["estimate"])]
+    if not baseline.limits:
+        answer.blocks = [say("The data do not determine the episodes in a year.")]
+        return answer, full
+    spraying, nets = _spraying(study, fitted), _nets(study, fitted)
+    cures = _radical_cure(study, fitted) if "Pv" in study.kinds.values() else []
 
     overstated = say("Nets and spraying do not stop vivax relapses, so their figures are too high.")
     answer.blocks = [
-        *_ranking(study, baseline, [*spraying[:1], *cures[:2]], nets),
+        *_ranking(study, baseline, [spraying, *cures[:2]], nets),
         " ".join(
             [
                 say(
@@ -95,10 +92,20 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
             )
         )
     full.blocks = [
-        _table(study, [*cures, *spraying, *nets]),
+        _table(study, [*cures, spraying, *nets]),
         Bullets(say("How to read these scenarios"), cautions),
     ]
     return answer, full
+
+
+def _fit(study: Study) -> Fit:
+    """One model for every scenario, so that the rows can be compared."""
+    let, chain = study.script.let, study.chain
+    if "Pv" not in study.kinds.values():
+        return let("chain_fit", fit, chain, stays="smooth", cluster="id")
+    split = {"C": "species", "A": "previous_species"}
+    stays = {"A->C_Pv": "smooth"}  # curves on the other moves cost much and change little
+    return let("chain_fit", let("parts", fit, chain, split=split, stays=stays, cluster="id").pool)
 
 
 def _averted(study: Study, name: str, fitted: Fit, control: controls.Control) -> pd.Series:
@@ -128,13 +135,11 @@ def _radical_cure(study: Study, fitted: Fit) -> list[Scenario]:
     return found
 
 
-def _spraying(study: Study, fitted: Fit) -> list[Scenario]:
-    say, found = study.say, []
-    origin = say("Uganda, against the rebound after spraying stopped (Namuganga et al. 2021)")
-    for phase, name in spraying_names(study).items():
-        control = study.script.let("control", controls.irs, phase, recovery=False)
-        found.append(Scenario(name, origin, control, _averted(study, phase, fitted, control)))
-    return found
+def _spraying(study: Study, fitted: Fit) -> Scenario:
+    origin = study.say("Uganda, against the rebound after spraying stopped (Namuganga et al. 2021)")
+    control = study.script.let("control", controls.irs, "sustained", recovery=False)
+    averted = _averted(study, "spraying", fitted, control)
+    return Scenario(spraying_names(study)["sustained"], origin, control, averted)
 
 
 def spraying_names(study: Study) -> dict[str, str]:
@@ -199,4 +204,5 @@ def _table(study: Study, scenarios: list[Scenario]) -> Table:
             [capital(each.name), per_hundred(say, each.averted), effect(each.control), each.origin]
             for each in scenarios
         ],
+        is_wordy=True,
     )

@@ -168,7 +168,7 @@ class Study:
         counts = let(f"{key}_count", direct, waits, by=by)
         grid = range(0, self.days[-1] + 1, 5 if self.days[-1] > HEADLINE_DAY else 2)
         curves = let(f"{key}_curves", fitted.first_passage, grid, EPISODE)
-        model = into(ask(f"{key}_risk", curves.query, f"time in {self.days}"), NEXT)
+        model = into(ask(f"{key}_risk", fitted.first_passage, self.days, EPISODE), NEXT)
         counted = into(ask(f"{key}_counted", counts.first_passage, self.days, EPISODE), NEXT)
         clocks = ask(f"{key}_sizes", counts.clocks)
         model, counted = model.reset_index(drop=True), counted.reset_index(drop=True)

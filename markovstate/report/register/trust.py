@@ -82,7 +82,7 @@ def methods(study: Study) -> Section:
             ),
             say(
                 "Scenarios multiply the hazard by a borrowed ratio, and count the episodes in a "
-                "year of a semi-Markov model. For primaquine the model follows vivax, mixed and "
+                "year of a semi-Markov model. Where vivax is common it follows vivax, mixed and "
                 "all other infections from episode to episode, with curves for the moves into "
                 "vivax and constant rates for the rest. An episode with no species counts as "
                 "other, and mixed infections count as vivax where they are rare. The ratios for "
