@@ -1,5 +1,7 @@
 """Reshaping between the public calls. A report prints these, so each stands alone."""
 
+from statistics import NormalDist
+
 import pandas as pd
 
 import markovstate as ms
@@ -52,14 +54,18 @@ def successions_of(episodes: pd.DataFrame, species: pd.Series) -> ms.Histories:
     return ms.read_sojourns(table.assign(id=pd.factorize(table["id"])[0]))
 
 
-def register_of(episodes: pd.DataFrame, first_day: str, kinds: dict[str, str]) -> ms.Histories:
-    """A register of the episodes alone, in which no negative test restarts a wait."""
+def register_of(episodes: pd.DataFrame, first_day: str) -> ms.Histories:
+    """A register of the episodes alone, in which no negative test restarts a wait.
+
+    Primaquine prevents vivax, after vivax or a mixed infection. "Pf" stands for all else.
+    """
     days = episodes[["start", "followed_to"]].apply(pd.to_timedelta, unit="D")
     table = (pd.Timestamp(first_day) + days).set_axis(["date", "exit"], axis=1)
     table["id"] = pd.factorize(episodes["id"])[0] + 1
-    table["result"] = episodes["species"].astype(str).map(kinds)
-    visits, people = table[["id", "date", "result"]], table[["id", "exit"]].drop_duplicates()
-    return ms.read_visits(visits, people=people, scheme="recurrent", window=1)
+    for column, species in {"result": ["Pv"], "after": ["Pv", "Mix"]}.items():
+        table[column] = episodes["species"].isin(species).map({True: "Pv", False: "Pf"})
+    visits, people = table.drop(columns="exit"), table[["id", "exit"]].drop_duplicates()
+    return ms.read_visits(visits, result="result", people=people, scheme="recurrent", window=1)
 
 
 def timika_stays_of(data: ms.Histories, aparasitaemic_at: str) -> pd.DataFrame:
@@ -73,3 +79,19 @@ def timika_stays_of(data: ms.Histories, aparasitaemic_at: str) -> pd.DataFrame:
     entered = stays["to_state"].mask(is_gone, "A")
     returns = (entered == "A") & stays["id"].duplicated(keep="last")
     return stays.assign(from_state=state, to_state=entered.mask(returns | (entered == state)))
+
+
+def z_tests_of(fit: ms.Fit, references: dict[ms.controls.Control, float]) -> pd.DataFrame:
+    """The tests of `assess.control_tests`, without the wait for limits and for statsmodels."""
+    days, model, tables = range(1, 214), fit.model(), []
+    for control, p0 in references.items():
+        table = model.predict(days, control=control)
+        p = (
+            table.query("to_state == 'C' and from_state != 'A'")
+            .groupby("from_state")["estimate"]
+            .mean()
+        )
+        z = (p - p0) / (p0 * (1 - p0) / len(days)) ** 0.5
+        tables.append(pd.DataFrame({"control": control.name, "p": p, "p0": p0, "z": z}))
+    tests = pd.concat(tables).reset_index()
+    return tests.assign(p_value=tests["z"].map(NormalDist().cdf))

@@ -55,7 +55,9 @@ class Script:
         return table
 
     def text(self) -> str:
-        head = "import pandas as pd\nimport markovstate as ms\n"
+        head = (
+            "from statistics import NormalDist\n\nimport pandas as pd\nimport markovstate as ms\n"
+        )
         return "\n\n".join([head, *map(inspect.getsource, self._recipes), "\n".join(self._lines)])
 
     def _callee(self, function: Callable[..., object]) -> str:

@@ -118,6 +118,13 @@ def test_the_timika_section_has_the_stays_of_that_scheme(last_move):
     np.testing.assert_allclose(found["estimate"], expected["estimate"])
 
 
+def test_the_z_tests_are_those_of_the_study(page, clinic):
+    expected = ms.assess.control_tests(ms.fit(ms.read_visits(clinic)))
+    shown = page.table("the-study-s-z-test")
+    for ours, theirs in (("z", "z"), ("p-value", "p_value")):
+        np.testing.assert_allclose(sorted(shown[ours]), sorted(expected[theirs]), 1e-4, 1e-12)
+
+
 FEW = pd.DataFrame(
     {"id": ["a", "a", "b"], "date": ["2021-01-01", "2021-03-01", "2021-03-20"], "result": "Pf"}
 )

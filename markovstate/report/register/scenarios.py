@@ -10,7 +10,7 @@ from ...fits.fit import Fit
 from ...fits.fitting import fit
 from ...labels import CONFIRMED
 from ..blocks import Block, Bullets, Cell, Section, Table, into, limited, per_hundred
-from ..groups import FEW_EVENTS, capital
+from ..groups import FEW_EVENTS, FEWEST, capital
 from .study import HEADLINE_DAY, YEAR, Study
 
 
@@ -37,7 +37,9 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
             )
         ]
         return answer, full
-    fitted = _fit(study)
+    vivax = study.episodes[study.episodes["species"] == "Pv"]
+    has_vivax = len(vivax) >= FEW_EVENTS and vivax["id"].nunique() >= FEWEST
+    fitted = _fit(study, has_vivax)
     expected = study.script.ask("expected", fitted.expected_entries, YEAR, CONFIRMED)
     counts = study.script.let("episodes_count", direct, study.chain)
     counted = study.script.ask("expected_counted", counts.expected_entries, YEAR, CONFIRMED)
@@ -46,7 +48,7 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
         answer.blocks = [say("The data do not determine the episodes in a year.")]
         return answer, full
     spraying, nets = _spraying(study, fitted), _nets(study, fitted)
-    cures = _radical_cure(study, fitted) if "Pv" in study.kinds.values() else []
+    cures = _radical_cure(study, fitted) if has_vivax else []
 
     overstated = say("Nets and spraying do not stop vivax relapses, so their figures are too high.")
     answer.blocks = [
@@ -98,14 +100,15 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
     return answer, full
 
 
-def _fit(study: Study) -> Fit:
+def _fit(study: Study, has_vivax: bool) -> Fit:
     """One model for every scenario, so that the rows can be compared."""
     let, chain = study.script.let, study.chain
-    if "Pv" not in study.kinds.values():
+    if not has_vivax:
         return let("chain_fit", fit, chain, stays="smooth", cluster="id")
-    split = {"C": "species", "A": "previous_species"}
-    stays = {"A->C_Pv": "smooth"}  # curves on the other moves cost much and change little
-    return let("chain_fit", let("parts", fit, chain, split=split, stays=stays, cluster="id").pool)
+    split = {"C": "species", "A": "after"}
+    return let(
+        "chain_fit", let("parts", fit, chain, split=split, stays="smooth", cluster="id").pool
+    )
 
 
 def _averted(study: Study, name: str, fitted: Fit, control: controls.Control) -> pd.Series:

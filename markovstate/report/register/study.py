@@ -11,7 +11,7 @@ from ...fits.fitting import fit
 from ...histories import Histories, records_of
 from .. import recipes
 from ..blocks import LIMITS, into
-from ..groups import FEW_EVENTS, FEWEST, age_name, grouping_name, value_name
+from ..groups import FEWEST, age_name, grouping_name, value_name
 from ..language import Language
 from ..script import Script
 
@@ -87,22 +87,10 @@ class Study:
         return self.script.let("waits", recipes.histories_of, self.episodes)
 
     @cached_property
-    def kinds(self) -> dict[str, str]:
-        """Each species as vivax, mixed, or "Pf" for any other. Rare kinds join a commoner one."""
-        species = self.episodes["species"].astype(str)
-
-        def is_common(name: str) -> bool:
-            own = self.episodes[species == name]
-            return len(own) >= FEW_EVENTS and own["id"].nunique() >= FEWEST
-
-        own = {"Pv": "Pv", "Mix": "Mix" if is_common("Mix") else "Pv"} if is_common("Pv") else {}
-        return {name: own.get(name, "Pf") for name in sorted(set(species))}
-
-    @cached_property
     def chain(self) -> Histories:
         """The episodes as a dated register, for questions that look past the next one."""
         first_day = f"{self.origin:%Y-%m-%d}"
-        return self.script.let("chain", recipes.register_of, self.episodes, first_day, self.kinds)
+        return self.script.let("chain", recipes.register_of, self.episodes, first_day)
 
     @cached_property
     def overall(self) -> Risks:

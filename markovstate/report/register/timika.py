@@ -1,7 +1,8 @@
 """The closing section: the model of the Timika study, for comparison with that paper."""
 
 from ... import controls
-from ...assess import control_tests
+from ...assess.controls import IRS_POSITIVITY, ITN_POSITIVITY
+from ...errors import ModelError
 from ...fits.fit import Fit
 from ...fits.fitting import fit
 from ...labels import APARASITAEMIC, CONFIRMED
@@ -72,16 +73,24 @@ def _adherence(study: Study, fitted: Fit) -> Table:
 
 def _z_tests(study: Study, fitted: Fit) -> list[Block]:
     say = study.say
-    names = {controls.itn(c).name: nets_name(study, c) for c in controls.ITN_PREVALENCE}
-    names |= {controls.irs(phase).name: name for phase, name in spraying_names(study).items()}
-    tests = study.script.ask("timika_z_tests", control_tests, fitted)
+    let, names, references = study.script.let, {}, {}
+    for coverage in controls.ITN_PREVALENCE:
+        control = let(f"nets_{coverage}", controls.itn, coverage)
+        names[control.name], references[control] = nets_name(study, coverage), ITN_POSITIVITY
+    for phase, name in spraying_names(study).items():
+        control = let(f"spraying_{phase}", controls.irs, phase)
+        names[control.name], references[control] = name, IRS_POSITIVITY[phase]
+    try:
+        tests = study.script.ask("timika_z_tests", recipes.z_tests_of, fitted, references)
+    except ModelError:  # some rate is not determined
+        return []
     rows: list[list[Cell | str]] = []
-    for _, test in tests.dropna(subset="z").iterrows():
+    for _, test in tests.iterrows():
         p = test["p_value"]
         rows.append(
             [
                 capital(names[test["control"]]),
-                test["quantity"].partition("->")[0],
+                test["from_state"],
                 bare_share(say, test["p"]),
                 bare_share(say, test["p0"]),
                 Cell(say.number(test["z"], 1), values=(test["z"],)),

@@ -82,11 +82,10 @@ def methods(study: Study) -> Section:
             ),
             say(
                 "Scenarios multiply the hazard by a borrowed ratio, and count the episodes in a "
-                "year of a semi-Markov model. Where vivax is common it follows vivax, mixed and "
-                "all other infections from episode to episode, with curves for the moves into "
-                "vivax and constant rates for the rest. An episode with no species counts as "
-                "other, and mixed infections count as vivax where they are rare. The ratios for "
-                "nets and spraying are as tabulated by Lusiyana and Ahdika (2022)."
+                "year of a semi-Markov model. Where vivax is common, the model tells vivax from "
+                "other episodes, and a wait after vivax or a mixed infection from other waits. An "
+                "episode with no species counts as other. The ratios for nets and spraying are as "
+                "tabulated by Lusiyana and Ahdika (2022)."
             ),
         ],
     )
