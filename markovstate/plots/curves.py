@@ -272,6 +272,7 @@ def _panels_of(table: pd.DataFrame, ax: Place, x: str) -> tuple[Figure, list[Axe
     picture, axes = panels(ax, table["move"].nunique())
     for own, (move, rows) in zip(axes, table.groupby("move", sort=False), strict=True):
         _lines(own, rows.drop(columns="move"), "time")
+        own.set_ylim(top=max(own.get_ylim()[1], 1.5))
         own.axhline(1, color="0.4", linewidth=1)
         own.set_xlim(rows["time"].min(), rows["time"].max())
         finish(own, x, "Factor on the rate", move)
