@@ -4,15 +4,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import counted, listing
-from ..hazards.bases import Phases, Pieces, Weibull
+from ..hazards.bases import Pieces
 from ..hazards.parameters import Term
-from ..labels import move_name
 from ..notes import Note, caution
 from ..preparation.design import Design, Group
 from ..search.boundaries import Maximum
 from .prior import led_by_prior
-
-VAGUE_SHAPE = 0.5  # the standard error of its logarithm
+from .unseen_curves import vague_stays
 
 
 def parameter_names(design: Design) -> list[str]:
@@ -77,7 +75,7 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
         notes.append(
             say(within(group, text + offer * bool(group.likelihood.free.sum() > maximum.size)))
         )
-    notes += _on_unseen_stays(design, group, maximum)
+    notes += [Note(within(group, text)) for text in vague_stays(design, group, maximum)]
     if lower:
         gap = 2 * (maximum.loglik - max(lower)) * design.sampling.evidence
         text = (
@@ -99,45 +97,6 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
         )
         notes.append(Note(within(group, text)))
     return notes
-
-
-def _on_unseen_stays(design: Design, group: Group, maximum: Maximum) -> list[Note]:
-    """Name the moves whose course over a stay the looks say little of."""
-    if group.curves is None or group.likelihood.constant is None:
-        return []
-    first, level, vague, shapeless = group.likelihood.recorded.stop, [], [], []
-    for moves, basis, place in group.curves.each:
-        names = [move_name(design.structure.moves[move]) for move in moves]
-        own, root = first + np.r_[place], maximum.root[first:][place]
-        if isinstance(basis, Phases) and group.likelihood.held[own].all():
-            level += names
-        elif isinstance(basis, Phases):
-            # The steps' worth of the curve that comes of the data, and not of the penalty.
-            freedom = len(own) - group.likelihood.precision[own] @ (root**2).sum(axis=1)
-            vague += names if freedom < 1 else []
-        elif isinstance(basis, Weibull):
-            error = np.linalg.norm(root) / np.sqrt(design.sampling.evidence)
-            shapeless += names if error > VAGUE_SHAPE * (1 + maximum.theta[own[0]]) else []
-    texts = {
-        "the data cannot tell early in a stay from late for {}: its hidden phases are not "
-        "identified, and have one rate.": level,
-        "the data can barely tell early in a stay from late for {}: its hidden phases are barely "
-        "identified, so its curve owes much to the penalty.": vague,
-        "the Weibull shape of {} is barely identified, since the looks say little of how long "
-        "stays last.": shapeless,
-    }
-    return [Note(within(group, t.format(listing(own, 40)))) for t, own in texts.items() if own]
-
-
-def coarseness(error: float, people: int) -> list[str]:
-    """What to say of a numerical error in the log likelihood."""
-    if error < 0.02 * max(people / 1000, 1):
-        return []
-    size = f"about {2 * error:.1g} in -2 log L" if np.isfinite(error) else "of unknown size"
-    return [
-        f"the likelihood has a numerical error {size}, since a rate changes, or a stay ends, far "
-        "faster than people were seen. Try fewer curves."
-    ]
 
 
 def few_clusters(design: Design, group: Group, directions: Array, fewest: int) -> list[Note]:

@@ -14,13 +14,14 @@ from ..notes import Note
 from ..preparation.design import Design, Group
 from ..progress import progress
 from ..search.boundaries import Maximum
-from ..search.pilot import from_constant, refined
+from ..search.pilot import from_constant, levelled, refined
 from ..search.smoothness import smoothed
 from ..search.starts import find_maximum
-from .findings import coarseness, few_clusters, findings
+from .findings import few_clusters, findings
 from .limits import Uncertainty
 from .prior import STATEMENT, with_prior
 from .spread import FEWEST_UNITS, spread_of
+from .unseen_curves import coarseness, steepness
 
 FIRST_SD = 0.7  # of a frailty. At 0 its slope is 0, so no search could leave there.
 
@@ -127,8 +128,7 @@ def _maximised(
         return own, *find_maximum(own.likelihood, own.guess, design.specification.starts, advance)
 
     group = with_prior(design, group) if design.specification.prior else group
-    guess = from_constant(group.likelihood, group.guess, design.specification.starts, advance)
-    group = replace(group, guess=guess)
+    group = _started(design, group, advance)
     if design.parameters.sd is None:
         return searched(group)
     is_sd = np.arange(len(group.guess)) == design.parameters.sd
@@ -141,6 +141,15 @@ def _maximised(
         start = np.where(is_sd, -theta, np.where(theta > ZERO / 2, theta, group.guess))
         return found[0], *find_maximum(likelihood, start, 1, advance)
     return found
+
+
+def _started(design: Design, group: Group, advance: Callable[[int], None]) -> Group:
+    if group.curves is None or group.likelihood.constant is None:
+        return group
+    guess = from_constant(group.likelihood, group.guess, design.specification.starts, advance)
+    likelihood, guess, held = levelled(group.likelihood, guess, group.curves)
+    remarks = (*group.remarks, *steepness(design, held))
+    return replace(group, likelihood=likelihood, guess=guess, remarks=remarks)
 
 
 def _refined(group: Group) -> Group:

@@ -11,14 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiling import compiled as _compiled
+from .legs import AGE, BEGINS, FROM, LENGTH, LOOK, SEEN, SHARED, TO, VALUE, WEIGHT, leg_value
 from .spells import ENTRY, MOVE
-
-# A leg's whole numbers: its cohorts, look, state and last move (or -1); the state in which it meets
-# the look (or -1); and the row of `shared` by which it is spread over several cohorts (or -1).
-FROM, TO, LOOK, STATE, BY, SEEN, SHARED = range(7)
-# Its others: the stay's age and the time into the spell as it begins, its length and its weight.
-AGE, BEGINS, LENGTH, WEIGHT, VALUE = range(5)
-_ROOT_3 = math.sqrt(3)
 
 
 @_compiled
@@ -109,74 +103,6 @@ def _laid_out(
 
 
 @_compiled
-def _leg(
-    marks: Array,
-    legs: Array,
-    leg: int,
-    span: float,
-    first: int,
-    end: int,
-    rates: Array,
-    graph: Array,
-    shapes: Array,
-    share: float,
-    by_node: Array,
-    by_shape: Array,
-) -> float:
-    """A leg's chance of lasting, times the intensity of its last move.
-
-    With a `share`, add that many times the derivatives of its logarithm. The spell's nodes are
-    from `first` to `end`. Within a step a rate is the line through its two Gauss points.
-    """
-    age, begins, length = legs[leg, AGE], legs[leg, BEGINS], legs[leg, LENGTH]
-    steps, total, hazard = max((end - first) // 2, 1), 0.0, 1.0
-    if not length > 0:
-        return 1.0
-    width = span / steps
-    opening = min(int(begins / width), steps - 1)
-    closing = min(int((begins + length) / width), steps - 1)
-    for m in range(graph.shape[1]):
-        if graph[0, m] != marks[leg, STATE]:
-            continue
-        shape, typical = shapes[0, m], shapes[1, m]
-        low, log_low, at_low = age, 0.0, 0.0
-        if low > 0:
-            log_low = math.log(low / typical)
-            at_low = math.exp(min(shape * log_low, 200)) * typical
-        for step in range(opening, closing + 1):
-            high = age + (length if step == closing else max((step + 1) * width - begins, 1e-300))
-            log_high = math.log(high / typical)
-            at_high = math.exp(min(shape * log_high, 200)) * typical
-            middle = age + (step + 0.5) * width - begins
-            area = (at_high - at_low) / shape
-            d_area = (at_high * log_high - at_low * log_low - area) / shape
-            one, two, tilt, d_tilt = first + 2 * step, first, 0.0, 0.0
-            if end > first:
-                moment = (at_high * high - at_low * low) / (shape + 1)
-                slope = (at_high * high * log_high - at_low * low * log_low - moment) / (shape + 1)
-                two, tilt = one + 1, (moment - middle * area) * _ROOT_3 / width
-                d_tilt = (slope - middle * d_area) * _ROOT_3 / width
-            early, late = rates[one, m], rates[two, m]
-            total += max(early * (area / 2 - tilt) + late * (area / 2 + tilt), 0.0)
-            if share != 0:
-                by_node[one, m] -= share * early * (area / 2 - tilt)
-                by_node[two, m] -= share * late * (area / 2 + tilt)
-                by_shape[m] -= share * (d_area * (early + late) / 2 + d_tilt * (late - early))
-            if step == closing and m == marks[leg, BY]:
-                tilt = (high - middle) * _ROOT_3 / width
-                if legs[leg, WEIGHT] == 1.0 and begins + length >= span * (1 - 1e-14):
-                    one, two, early, late = end, end, rates[end, m], rates[end, m]
-                rate = max(early * (0.5 - tilt) + late * (0.5 + tilt), 0.0)
-                hazard = rate * at_high / high
-                if share != 0:
-                    by_node[one, m] += share * early * (0.5 - tilt) / rate
-                    by_node[two, m] += share * late * (0.5 + tilt) / rate
-                    by_shape[m] += share * log_high
-            low, log_low, at_low = high, log_high, at_high
-    return hazard * math.exp(-total)
-
-
-@_compiled
 def integrated(
     opens: Array,
     code: Array,
@@ -235,7 +161,7 @@ def integrated(
                 if share == 0:
                     continue
             first, end, slopes = nodes[n], nodes[n + 1] - 1, by_shape[n]
-            value = _leg(
+            value = leg_value(
                 marks, legs, leg, span[n], first, end, rates, graph, shapes, share, by_node, slopes
             )
             if turn < count:

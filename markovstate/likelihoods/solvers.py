@@ -12,7 +12,6 @@ from ..processes.generators import reachable
 from .panel import Graph
 
 POINTS = (20, 28, 40, 56)  # of the quadrature rule, at each level of fineness
-LEAST_SHAPE = 0.02
 
 Given = tuple[Array, ...]  # opens, code, kind, span, nodes, rates, table
 Filled = tuple[Array, Array, Array]  # log_scale, posterior, by_node
@@ -101,11 +100,8 @@ class Quadrature(NamedTuple):
 
         shapes = np.array([1 + self.owns @ coefficients, self.typical])
         by_shape = np.zeros((len(given[0]), len(self.typical)))
-        if shapes[0].min() < LEAST_SHAPE:
-            filled[0][:] = -np.inf
-        else:
-            model = self.graph, self.order, self.ages, shapes, *quadrature(POINTS[fineness])
-            integrated(*given, *model, *filled, by_shape)
+        model = self.graph, self.order, self.ages, shapes, *quadrature(POINTS[fineness])
+        integrated(*given, *model, *filled, by_shape)
         return by_shape @ self.owns
 
 

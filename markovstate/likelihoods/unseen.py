@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, distinct, run_starts, sum_by, upcoming
 from ..hazards.bases import LARGEST_LOG
-from ..hazards.curves import Curves
+from ..hazards.curves import Curve, Curves
 from ..hazards.parameters import ZERO
 from .likelihood import Likelihood
 from .objective import ObjectiveOf
@@ -19,7 +19,19 @@ from .track import Track
 
 ROWS = 16  # of the table of trends, for each of their steps
 AGES = 12  # that stand for the age of a stay at a last look
+STEEPEST = 15.0  # a Weibull's shape less 1, or the log of a linear trend over half the time seen
+LEAST_SHAPE = 0.05
 _PLENTY = 5  # people for each parameter, whose own scores then show the information
+
+
+def is_too_steep(curve: Curve, coefficients: Array) -> bool:
+    """With no penalty, a curve can close in on one exactly timed move, where the likelihood has
+    no bound. A search that went on would only climb its numerical error.
+    """
+    if curve.basis.is_penalised:
+        return False
+    (value,) = coefficients[curve.place]
+    return bool(abs(value) > STEEPEST or (curve.basis.on_stay and value + 1 < LEAST_SHAPE))
 
 
 class UnseenPoint(NamedTuple):
@@ -59,11 +71,11 @@ class Unseen(ObjectiveOf[UnseenPoint]):
         self.track, self.fineness, step = track, fineness, self.curves.step
         self._code, example = distinct(track.code, track.opens)
         self._evidence = self.recording.evidence(track.code[example], track.opens[example])
-        parts = 2**fineness * (3 if self.curves.has_weibull else 1)  # its rule is of lower order
-        self._steps = np.ceil(track.span / step * parts - 1e-9).astype(np.intp)
+        least = 2**fineness if self.curves.has_weibull else 1  # its error is near a stay's start
+        steps = np.maximum(np.ceil(track.span / step * 2**fineness - 1e-9), least)
+        self._steps = steps.astype(np.intp) * bool(self.curves.trends)
         if not self.curves.trends:
             return
-        self._steps = np.maximum(self._steps, 1)
         spacing = step / ROWS
         first = track.start.min() - 2 * spacing
         self._rows = (track.start - first) / spacing, track.span / spacing
@@ -123,7 +135,10 @@ class Unseen(ObjectiveOf[UnseenPoint]):
             with np.errstate(all="ignore"):  # a wild trial step may overflow, and is then refused
                 fill(chunk)
 
-        over_chunks(quietly, len(track.opens))
+        if any(is_too_steep(curve, coefficients) for curve in self.curves.each):
+            logliks[:] = -np.inf
+        else:
+            over_chunks(quietly, len(track.opens))
         is_lost = ~(np.isfinite(logliks) & (np.abs(scores) < 1e100).all(axis=1))
         logliks[is_lost], scores[is_lost] = -np.inf, 0
         loglik = float(np.where(self.weights > 0, logliks, 0) @ self.weights)

@@ -67,10 +67,12 @@ class ThinnedJumps:
         jump, due = np.maximum(began + age, now), began + self.curves.window
         panel = np.clip(np.searchsorted(self.nodes, age) - 1, 0, len(self.factors) - 1)
         clock = np.where(np.isfinite(jump), jump, now)
+        rates = self._rates(panel, clock)
         if self.curves.has_phases:
-            rates = self.hazards.at(self.effect, clock - began, clock[None])[0, 0]
-        else:
-            rates = self._rates(panel, clock)
+            soon = np.flatnonzero(np.isfinite(jump) & (jump <= self.edges[stretch]))
+            if len(soon):
+                at = self.hazards.at(self.effect, (clock - began)[soon], clock[None, soon])
+                rates[soon] = at[0, 0]
         rates = rates[np.arange(len(now)), state]
         spare = np.maximum(self.bounds[stretch, state, panel] - rates.sum(axis=1), 0)
         fires = self.has_timer[state] & (now < due) & (due < jump)

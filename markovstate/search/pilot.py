@@ -5,7 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..likelihoods.objective import Objective
+from ..hazards.curves import Curve, Curves
+from ..likelihoods.objective import Objective, Position
+from ..likelihoods.penalised import Penalised
+from ..likelihoods.unseen import is_too_steep
 from .optimiser import maximise
 from .starts import best_start
 
@@ -18,8 +21,7 @@ def from_constant(
 ) -> Array:
     """The maximum for constant rates, which is cheap enough to seek from many starts."""
     constant = likelihood.constant
-    if constant is None:
-        return guess
+    assert constant is not None
     optimum, _, usual = best_start(constant, guess[: constant.size], starts, advance)
     found, guess = optimum.point.theta, guess.copy()
     if (sd := constant.parameters.sd) is not None:  # here it is one more baseline of its moves
@@ -35,6 +37,33 @@ def from_constant(
     return guess
 
 
+def levelled(
+    likelihood: Objective, guess: Array, curves: Curves
+) -> tuple[Objective, Array, list[Curve]]:
+    """Hold level any curve that steepens without end. Also gives a better guess, and those."""
+    first, free, held = likelihood.recorded.stop, likelihood.free, list[Curve]()
+    for curve in curves.each:
+        free[first:][curve.place] &= not curve.basis.is_penalised
+
+    def steep(point: Position) -> list[Curve]:
+        return [each for each in curves.each if is_too_steep(each, 1.05 * point.theta[first:])]
+
+    precision = np.zeros(likelihood.size)
+    while free[first:].any():
+        optimum = maximise(likelihood, guess, free, rough=True, watch=lambda p: bool(steep(p)))
+        if not (found := steep(optimum.point)):
+            guess = _if_near(optimum.point.theta, guess)
+            break
+        for curve in found:
+            free[first:][curve.place], precision[first:][curve.place] = False, np.inf
+        held += found
+    return Penalised(likelihood, precision) if held else likelihood, guess, held
+
+
+def _if_near(theta: Array, guess: Array) -> Array:
+    return theta if np.abs(theta - guess).max() < 2 * FARTHEST else guess
+
+
 def refined(likelihood: Objective, guess: Array) -> tuple[Objective, Array, float]:
     """The coarsest version that a finer one agrees with near its maximum, that, and their gap.
 
@@ -42,15 +71,12 @@ def refined(likelihood: Objective, guess: Array) -> tuple[Objective, Array, floa
     """
     gap, weights = 0.0, likelihood.weights
     while (finer := likelihood.finer()) is not None:
-        point = maximise(likelihood, guess, likelihood.free, rough=True).point
+        point, _, converged = maximise(likelihood, guess, likelihood.free, rough=True)
         with np.errstate(invalid="ignore"):
             change = finer.logliks(finer.at(point.theta)) - likelihood.logliks(point)
             gap = float(abs(weights @ change) + np.sqrt(weights @ change**2))
-        if not np.isfinite(gap):
-            gap = np.inf
-        elif np.abs(point.theta - guess).max() < 2 * FARTHEST:
-            guess = point.theta
-        if gap < TOLERANCE * max(len(weights) / 1000, 1):
+        gap, guess = (gap, _if_near(point.theta, guess)) if np.isfinite(gap) else (np.inf, guess)
+        if not converged or gap < TOLERANCE * max(len(weights) / 1000, 1):
             break
         likelihood = finer
     return likelihood, guess, gap

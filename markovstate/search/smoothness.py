@@ -16,7 +16,7 @@ from .optimiser import maximise
 FIRST, LEAST, MOST = 10.0, 0.02, 1e7  # precisions, for data in which a weight is one person
 MOST_ROUNDS = 40
 SETTLED = 1e-5  # in the log of a precision, times the degrees of freedom that it sways
-ROUGHLY = 0.05  # the same, where moves were unseen and each round is costly
+FEW_ROUNDS, ROUGHLY = 12, 0.05  # the same, where moves were unseen and each round is costly
 STRIDE = 1.5  # there, in the log of a precision
 
 
@@ -36,8 +36,9 @@ def smoothed(
     for block in blocks:
         precision[block] = FIRST / evidence
     theta, curvature, last = guess, None, np.zeros(len(blocks))
+    rounds, settled = (MOST_ROUNDS, SETTLED) if plain.constant is None else (FEW_ROUNDS, ROUGHLY)
     strides = np.full(len(blocks), STRIDE)
-    for done in range(MOST_ROUNDS if blocks else 0):
+    for done in range(rounds if blocks else 0):
         penalised = Penalised(plain, precision)
         point = maximise(penalised, theta, free, curvature=curvature, rough=True).point
         theta, matrix = point.theta, penalised.information(point)
@@ -58,7 +59,7 @@ def smoothed(
             change, last[number] = max(change, abs(step) * sway), step
         curvature = information + np.diag(precision)
         advance(1)
-        if change < (SETTLED if plain.constant is None else ROUGHLY):
+        if change < settled:
             break
     is_level = precision * evidence > MOST / 2
     return Penalised(plain, np.where(is_level, np.inf, precision)), np.where(is_level, 0, theta)

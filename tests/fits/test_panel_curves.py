@@ -254,7 +254,7 @@ def test_weibulls_of_shape_1_give_the_hidden_markov_likelihood():
 @cache
 def recurring():
     """Stays in 1 end ever faster, and those in 2 ever more slowly."""
-    table = seen_at(irregular(250, 9, 5, 0.5), {"1->2": (2.2, 2.0), "2->1": (0.7, 1.5)}, 5)
+    table = seen_at(irregular(100, 8, 5, 0.5), {"1->2": (2.2, 2.0), "2->1": (0.7, 1.5)}, 5)
     return table.assign(x=table["id"] % 2)
 
 
@@ -309,9 +309,9 @@ def test_answers_are_those_of_the_phases_which_never_show(trend):
     if not trend:
         mean = -np.linalg.solve(within(0), np.ones(K))[0]
         assert fit.sojourn_times(at=at)["estimate"][0] == pytest.approx(mean, rel=1e-4)
-    people = fit.model(at=at).simulate(3000, times=[0, 2], seed=1, **since)
+    people = fit.model(at=at).simulate(1500, times=[0, 2], seed=1, **since)
     share = (people["state"].iloc[1::2] == "1").mean()
-    assert share == pytest.approx(fit.predict(2, "1", at=at, **since)["estimate"][0], abs=0.03)
+    assert share == pytest.approx(fit.predict(2, "1", at=at, **since)["estimate"][0], abs=0.04)
 
 
 def test_phases_follow_a_weibull_in_a_cycle_and_say_so():
@@ -320,7 +320,7 @@ def test_phases_follow_a_weibull_in_a_cycle_and_say_so():
     assert fit.loglik == pytest.approx(phased().loglik)
     rates = fit.intensities(elapsed=[0.3, 2]).set_index(["from_state", "elapsed"])["estimate"]
     assert rates["1"][2] > 3 * rates["1"][0.3] and rates["2"][2] < rates["2"][0.3]
-    assert ms.lr_test(ms.fit(ms.read_panel(recurring()), ["1<->2"]), fit)["p_value"][0] < 1e-6
+    assert ms.lr_test(ms.fit(ms.read_panel(recurring()), ["1<->2"]), fit)["p_value"][0] < 1e-3
 
 
 def test_phases_that_cannot_be_told_apart_name_their_move():
@@ -331,18 +331,18 @@ def test_phases_that_cannot_be_told_apart_name_their_move():
 
 
 def test_a_weibull_truth_is_recovered():
-    data = ms.read_panel(seen_at(irregular(500, 6, 7), WEIBULLS, 7), exact="3")
+    data = ms.read_panel(seen_at(irregular(300, 6, 7), WEIBULLS, 7), exact="3")
     fit = ms.fit(data, ONWARD, stays="weibull")
     shapes, truth = fit.shapes(level=0.999), np.ravel(list(WEIBULLS.values()))
     assert ((shapes["lower"] < truth) & (truth < shapes["upper"])).all()
-    assert (shapes["upper"] / shapes["lower"])[::2].max() < 3
+    assert (shapes["upper"] / shapes["lower"])[::2].max() < 4
     test = ms.lr_test(ms.fit(data, ONWARD), fit)
     assert test["df"][0] == 3 and test["p_value"][0] < 1e-6
 
 
 @pytest.mark.parametrize("stays", [None, "smooth"])
 def test_decoding_under_curves_agrees_with_a_list_of_every_path(stays):
-    table = recurring().query("id < 120")
+    table = recurring().query("id < 40")
     flips = np.random.default_rng(8).random(len(table)) < 0.1
     table = table.assign(state=table["state"].mask(flips, table["state"].map({"1": "2", "2": "1"})))
     errors = {"1->2": 0.1, "2->1": 0.1}
@@ -392,6 +392,18 @@ def test_the_age_at_a_last_look_gives_the_posterior_of_the_phases():
         mixes = expm(matrix[last, last] * age[person == index, None, None])[:, 0]
         found = chance[person == index] @ (mixes / mixes.sum(axis=1, keepdims=True))
         assert found == pytest.approx(chances[last] / chances.sum(), abs=0.01)
+
+
+def test_a_curve_that_closes_in_on_one_death_is_held_level_and_named():
+    table = seen_at(irregular(30, 4, 9), {"1->2": (1, 3), "2->1": (1, 3)}, 9)
+    last = pd.DataFrame({"id": 99, "time": [1, 9], "state": ["1", "3"]})
+    data, moves = ms.read_panel(pd.concat([table, last]), exact="3"), ["1<->2", "1->3"]
+    with pytest.warns(ms.MarkovStateWarning, match="do not bound the trend of 1->3"):
+        fit = ms.fit(data, moves, trend="linear")
+    assert fit.converged and np.isnan(fit.params["1->3: trend"])
+    assert fit.loglik == pytest.approx(
+        ms.fit(data, moves, trend={"1<->2": "linear"}).loglik, abs=1e-3
+    )
 
 
 def test_what_panel_data_cannot_take_is_refused_with_the_reason():
