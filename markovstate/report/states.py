@@ -30,7 +30,7 @@ from .provenance import provenance
 from .script import Script
 from .state_groups import compared
 
-POINTS = 10  # on a curve, between two of the times in the table
+POINTS = 51  # on a curve
 
 
 def states_page(
@@ -99,9 +99,9 @@ class Paths:
             clocks = script.ask("sizes", self.counts.clocks)
             longest = clocks.loc[clocks["from_state"] == self.start, "longest"].max()
             reach = min(reach, longest) if longest > 0 else reach
-        step = round_step(reach / 5)
-        self.times = [float(f"{k * step:.6g}") for k in range(1, 6) if k * step <= reach * 1.0001]
-        self.grid = [float(f"{t:.6g}") for t in np.linspace(0, self.times[-1], 5 * POINTS + 1)]
+        step = round_step(reach / 7)
+        self.times = [float(f"{k * step:.6g}") for k in range(1, 8) if k * step <= reach * 1.0001]
+        self.grid = [float(f"{t:.6g}") for t in np.linspace(0, self.times[-1], POINTS)]
         self.model = script.ask("shares", self.fit.predict, self.times, self.start)
         if self.is_timed:
             self.counted = script.ask("counted", self.counts.predict, self.times, self.start)

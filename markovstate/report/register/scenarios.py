@@ -180,8 +180,8 @@ def _ranking(
     span = say("Treated nets: {least} to {most}, by coverage", least=least, most=most)
     lines.append((nets[-1].averted["estimate"], span))
     lead = say(
-        "In the year after an episode, the model expects {episodes} more for each 100 patients. Of "
-        "these, each measure would avert:",
+        "In the year after an episode, the model expects {episodes} new ones for each 100 "
+        "patients. Of these, each measure would avert:",
         episodes=baseline,
     )
     return [lead, Bullets("", [text for _, text in sorted(lines, reverse=True)])]

@@ -128,7 +128,7 @@ class Study:
     def _name(self, column: str, value: object) -> str:
         say = self.say
         if column == "nth_episode":
-            order = [say("first episodes"), say("second episodes"), say("later episodes")]
+            order = [say("first episodes"), say("second episodes"), say("third and later episodes")]
             return order[int(str(value)) - 1]
         if column not in ("species", "previous_species"):
             return age_name(say, str(value)) if column == "age_group" else value_name(say, value)
