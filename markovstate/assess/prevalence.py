@@ -102,7 +102,7 @@ def _refuse_unfollowed(inside: Inspection, since: Moment | None) -> None:
     if inside.has_frailty and unseen_starts(inside).any():
         raise ModelError(
             "stays= keeps the wait from entry out of its curves, and under frailty= those who end "
-            "that wait are not typical people. Use backtest(), or fit without one of the two."
+            "that wait are not typical people. Fit without one of the two."
         )
     if inside.records.stay_clock and since is not None:
         raise ModelError("since= needs a study clock. Read the data with start= and stop=.")
