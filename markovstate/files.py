@@ -1,5 +1,6 @@
 """Writing files whole or not at all, and text that is safe to open in a spreadsheet."""
 
+import io
 import os
 import shutil
 import uuid
@@ -12,8 +13,11 @@ import pandas as pd
 from .errors import MarkovStateError
 
 
-def write_whole(contents: Mapping[Path, str | bytes]) -> None:
-    """Write some files. None is put in place until all are safely on disk."""
+def write_whole(contents: Mapping[Path, str | bytes], *, private: bool = False) -> None:
+    """Write some files. None is put in place until all are safely on disk.
+
+    Only the owner may read a `private` one, from its first byte on.
+    """
     drafts: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
@@ -21,9 +25,10 @@ def write_whole(contents: Mapping[Path, str | bytes]) -> None:
                 raise IsADirectoryError(0, "it is a folder")
             path.parent.mkdir(parents=True, exist_ok=True)
             draft = path.with_name(f".{uuid.uuid4().hex}.part")
-            with draft.open("wb") as stream:
+            flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+            with os.fdopen(os.open(draft, flags, 0o600 if private else 0o666), "wb") as stream:
                 drafts[path] = draft
-                if path.exists():  # a private file stays private
+                if path.exists() and not private:  # a private file stays private
                     shutil.copymode(path, draft)
                 stream.write(content.encode() if isinstance(content, str) else content)
         for path, draft in drafts.items():
@@ -56,3 +61,29 @@ def csv_text(table: pd.DataFrame) -> str:
         .rename(columns=inert)
         .to_csv(index=False, lineterminator="\n")
     )
+
+
+def workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """Tables as an .xlsx file in which all text is text. Nothing goes to a temporary file."""
+    from xlsxwriter import Workbook
+
+    stream = io.BytesIO()
+    with Workbook(stream, {"in_memory": True}) as book:
+        bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
+        for name, table in sheets.items():
+            sheet = book.add_worksheet(name)
+            if len(table) >= sheet.xls_rowmax:
+                raise MarkovStateError(f"A sheet cannot hold {len(table):,} rows. Write a .csv.")
+            sheet.freeze_panes(1, 0)
+            for place, (heading, column) in enumerate(table.items()):
+                sheet.write_string(0, place, str(heading), bold)
+                longest = max((len(str(each)) for each in [heading, *column[:200]]), default=0)
+                sheet.set_column(place, place, min(longest + 2, 100))
+                for row, value in enumerate(column.tolist(), 1):
+                    if isinstance(value, pd.Timestamp):
+                        sheet.write_datetime(row, place, value, day)
+                    elif isinstance(value, str):
+                        sheet.write_string(row, place, value)
+                    elif not pd.isna(value):
+                        sheet.write_number(row, place, value)
+    return stream.getvalue()

@@ -6,6 +6,7 @@ import typer
 
 from .. import __version__
 from .commands import check, fit, predict
+from .forecasting import forecast
 from .reporting import demo, report, reproduce
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -26,5 +27,5 @@ def _root(
     """Multi-state Markov models, from a clinic's register to predictions with limits."""
 
 
-for command in (demo, check, fit, predict, report, reproduce):
+for command in (demo, check, fit, predict, forecast, report, reproduce):
     app.command()(command)

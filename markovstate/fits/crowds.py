@@ -130,7 +130,9 @@ def _over_starts(design: Design, profiles: Profiles, starts: Spells, weights: Ar
     # People of the data start when their own stays did. Any others start as everyone does.
     who, own = np.empty(0, dtype=np.intp), np.empty(0)
     if profiles.people is not None:
-        who = np.searchsorted(profiles.people, design.records.person[starts.row])
+        is_theirs = np.isin(person := design.records.person[starts.row], profiles.people)
+        who, weights = np.searchsorted(profiles.people, person[is_theirs]), weights[is_theirs]
+        moment = moment[is_theirs]
         own = weights / np.bincount(who, weights)[who] * profiles.weights[who]
     rest = np.setdiff1d(np.arange(count), who)
     kind, first = distinct(rest * 0, *profiles.columns[rest].T)

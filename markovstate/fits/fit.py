@@ -14,13 +14,16 @@ from ..controls import Controls
 from ..errors import ModelError, listing, one_of
 from ..hazards.bases import Weibull
 from ..hazards.parameters import ZERO
-from ..hints import At
+from ..hazards.structure import checked_times
+from ..hints import At, States, Times
+from ..histories import Histories
 from ..inference import coefficients
 from ..inference.bootstrap import bootstrapped
 from ..inference.frailty import frailty_table
 from ..inference.limits import Uncertainty, checked_level, columns_of, limits_of
 from ..inference.solution import Solution, solve
 from ..keywords import checked_keywords
+from ..labels import as_list, state_index
 from ..notes import Note
 from ..preparation.design import Design, Group, GroupChanges
 from ..questions.asking import Questions
@@ -29,6 +32,7 @@ from ..questions.question import LOGIT, Asked, Question
 from ..tables import Summary
 from .answering import Answering
 from .caveats import changed_stays, held_clocks
+from .forecasts.table import Ahead, forecast_table
 from .misfit import misfit, shared_waits
 from .profiles import cases_for
 from .summary import counts, headline, parameter_count, typical_ages, with_counts
@@ -256,6 +260,47 @@ class Fit(Questions):
         )
         return Model._of(subjects.hazards)
 
+    @checked_keywords
+    def forecast(
+        self,
+        times: Times,
+        data: Histories | None = None,
+        *,
+        from_state: States | None = None,
+        to_state: States | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Each person's chance of entering each state within some times of their last record.
+
+        It follows from their own state, time in it, latest covariates and season, and with
+        `frailty` from their past. Entering the state that they are in means returning to it.
+
+        Parameters
+        ----------
+        times : float or list
+        data : Histories, optional
+            Other people, or later records, read as the fitted data were. By default those.
+        from_state, to_state : str or list of str, optional
+            Only the people in these states, or only entries into these, which is quicker.
+        level : float
+
+        Returns
+        -------
+        DataFrame
+            Keys `id`, `time`, `from_state`, `to_state`, for all who are not in a state that no move
+            leaves. It holds ids.
+        """
+        sources, targets = (
+            np.array([state_index(s, self.states) for s in as_list(named) or self.states])
+            for named in (from_state, to_state)
+        )
+        asked = Ahead(checked_times(times), sources, targets, checked_level(level))
+        table, notes = forecast_table(self._view, self._solutions, asked, data)
+        notes += [n for n in self._notes if isinstance(n, GroupChanges)]
+        notes += [self._structure.recurrence_caveat, self._held_clocks, self._misfit]
+        notes += [shared_waits(self._design), *self._caveats(table["estimate"].isna().any())]
+        return answer(table, notes)
+
     def bootstrap(self, n: int = 1000, seed: int | None = None, n_jobs: int | None = None) -> Self:
         """Refit on people drawn with replacement, or on clusters if the fit has them.
 
@@ -356,6 +401,11 @@ class Fit(Questions):
     def _caveats(self, has_blanks: bool) -> list[str]:
         return [_UNDETERMINED if has_blanks else "", "" if self.converged else _UNCONVERGED]
 
+    def _is_ragged(self, has_blanks: bool) -> bool:
+        """Whether an effect runs off, or one that is undetermined has left blanks."""
+        edges = (edge for each in self._solutions for edge in each.maximum.edges)
+        return has_blanks or not all(edge.is_zero for edge in edges)
+
     def _moves_under(self, control: Controls) -> Array:
         return self._view.moves_under(control)[0]
 
@@ -387,7 +437,7 @@ class Fit(Questions):
         notes += [self._held_clocks if question.horizon else "", self._pooling_note]
         notes += [self._misfit, shared_waits(design) if question.over_time else ""]
         is_blend = any("their means" in note for note in notes)
-        if is_blend and any(each.maximum.is_ragged for each in self._solutions):
+        if is_blend and self._is_ragged(answering.has_blanks):
             notes.append(_BLEND)
         return answer(table, [*notes, *self._caveats(answering.has_blanks)])
 

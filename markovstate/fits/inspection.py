@@ -10,9 +10,12 @@ import pandas as pd
 from ..answers import answer
 from ..arrays import Array
 from ..errors import ModelError
+from ..histories import Histories, records_of
 from ..likelihoods.spells import Spells
 from ..preparation.design import GroupChanges, prepare
 from ..preparation.misreading import Misreading
+from ..preparation.specification import Specification
+from ..preparation.timeline import known_at
 from ..processes.subjects import Subjects
 from ..questions.question import Asked, Question
 from .fit import Fit, with_groups
@@ -81,6 +84,25 @@ class Inspection:
         """The same rows and model, fitted with no groups."""
         design = self._design
         return Fit(prepare(design.data, replace(design.specification, one_group=True)))
+
+    def as_known_at(self, cut: float, *, constant: bool = False) -> Fit:
+        """The same model, or that of `constant` rates, fitted to what had happened by some time."""
+        design, asked = self._design, self._design.specification
+        breaks = design.structure.breaks[design.structure.breaks < cut].tolist()
+        if constant:
+            asked = Specification(
+                transitions=asked.transitions, split=asked.split, weights=asked.weights
+            )
+        else:
+            asked = replace(asked, breaks=breaks or None)
+        data = Histories(known_at(records_of(design.data), cut), [], [])
+        fit, view = Fit(prepare(data, asked)), self._fit._view
+        return fit if view.pooling is None else fit.pool("time" if view.by_time else "stays")
+
+    @property
+    def wholes(self) -> list[str]:
+        """For each fitted state, the one that answers call it."""
+        return [self._fit.states[index] for index in self._fit._view.whole]
 
     def table(self, tables: list[pd.DataFrame], notes: Iterable[str] = ()) -> pd.DataFrame:
         """A table for each group as one answer."""

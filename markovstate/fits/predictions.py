@@ -52,10 +52,7 @@ class Predictor:
         is_same = fine is rough and not is_curved
         values = [centre[None]]
         if len(points) > 1:
-            is_pushed = np.ones(len(points), dtype=bool)
-            is_pushed[1 : 1 + len(known.edges)] = False
-            is_pushed[1 + len(known.edges) + len(known.beyond) :][: len(known.joints)] = False
-            values.append(self._around(rough, points, is_pushed, centre, is_same))
+            values.append(self._around(rough, points, known.is_pushed(), centre, is_same))
         for control in dict.fromkeys(each for each in self.question.controls if each.limits):
             ends = np.array([0, -1, 1]) * normal_quantile(known.level)
             found = [self._values(rough, points[:1], shifted=(control, end))[0] for end in ends]

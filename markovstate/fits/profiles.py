@@ -137,14 +137,28 @@ def _profiles(design: Design, group: int, given: _Given, average: bool, alike: A
         weights = np.full(len(columns), 1 / len(columns)) if average else None
         return Profiles(group, columns, _after_vivax(design, group, values), weights)
     spells = tuple(design.groups[each].spells for each in alike)
-    rows = np.sort(np.concatenate([each.row for each in spells]))
-    rows = rows[run_starts(design.records.person[rows])]
+    rows = _first_rows(design, np.sort(np.concatenate([each.row for each in spells])), values)
     frame = _own_frame(design, variables, rows).copy()
     for name in (name for name in variables if name in values):
         frame[name] = values[name].array[np.zeros(len(frame), dtype=np.intp)]
     columns, people = replayed(design.covariates.blocks, frame), design.records.person[rows]
     weights = design.sampling.weights[people] / design.sampling.weights[people].sum()
     return Profiles(group, columns, _after_vivax(design, group, frame), weights, spells, people)
+
+
+def _first_rows(design: Design, rows: Array, given: pd.DataFrame) -> Array:
+    """Each person's. A wait from entry is passed over where it has a category of its own, such as
+    no previous species, which says nothing of the stays that questions are about.
+    """
+    is_asked = design.is_asked_about[rows]
+    if is_asked.any() and not is_asked.all():
+        names = [name for name in design.covariates.variables if name not in given]
+        is_usual = np.ones(len(rows), dtype=bool)
+        for name, column in _own_frame(design, names, rows).items():
+            if column.dtype == "category" or name in _categorical(design):
+                is_usual &= column.isin(column[is_asked].unique()).to_numpy()
+        rows = rows[is_usual]
+    return rows[run_starts(design.records.person[rows])]
 
 
 def _after_vivax(design: Design, group: int, values: pd.DataFrame) -> Array | None:
@@ -261,8 +275,10 @@ def _at_means(design: Design, group: Group, given: pd.DataFrame) -> Array:
     lacking = [name for name in design.covariates.variables if name not in given]
     if not lacking:
         return replayed(design.covariates.blocks, given)
-    data = _own_frame(design, lacking, group.spells.row)
-    weights = design.sampling.weights[design.records.person[group.spells.row]]
+    rows = group.spells.row
+    rows = rows[design.is_asked_about[rows]] if design.is_asked_about[rows].any() else rows
+    data = _own_frame(design, lacking, rows)
+    weights = design.sampling.weights[design.records.person[rows]]
     mixed = [
         name for name in lacking if name in _categorical(design) or data[name].dtype == "category"
     ]

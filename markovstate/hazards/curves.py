@@ -8,6 +8,8 @@ import numpy as np
 from ..arrays import Array
 from .bases import YEAR, Basis, Phases, Season, Weibull
 
+FROM_ENTRY = np.inf  # as the age of a wait whose start nobody saw
+
 
 class Curve(NamedTuple):
     """A factor on some moves, and the place of its coefficients among those of all curves."""
@@ -97,6 +99,14 @@ class Curves:
             if basis.on_stay and basis.is_asked_about and coefficients[:, place].any():
                 of = basis.integral if integrated else basis.curve
                 factors[:, moves] = of(coefficients[:, place], ages)[:, None]
+        return factors
+
+    def from_entry(self, coefficients: Array) -> Array:
+        """(moves, T): the factors of a wait from entry, which are level."""
+        factors = np.ones((len(self.is_timer), len(coefficients)))
+        for moves, basis, place in self.each:
+            if not basis.is_asked_about:
+                factors[list(moves)] = np.exp(coefficients[:, place.start])
         return factors
 
     def over_clock(self, coefficients: Array, clock: Array, width: Array | float = 0.0) -> Array:

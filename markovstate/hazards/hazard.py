@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .curves import Curves
+from .curves import FROM_ENTRY, Curves
 from .effect import Effect
 from .frailty import Frailty
 from .structure import Structure
@@ -64,8 +64,11 @@ class Hazards(NamedTuple):
         """
         assert self.curves
         width = np.diff(nodes)[:, None]
-        stays = self.curves.over_stay(self.coefficients, age + nodes, True)[:, :, None]
-        total = self._on_clock(clock[:, None] + nodes[:-1, None], width, stays)
+        if age == FROM_ENTRY:
+            stays = width[..., None] * self.curves.from_entry(self.coefficients)
+        else:
+            stays = self.curves.over_stay(self.coefficients, age + nodes, True)
+        total = self._on_clock(clock[:, None] + nodes[:-1, None], width, stays[:, :, None])
         if self.curves.has_phases:
             from .phases import blend
 

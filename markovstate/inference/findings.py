@@ -65,7 +65,9 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
             else text
         )
         notes.append((Note if is_by_piece else caution)(within(group, text)))
-    if flat:
+    if own := _of_entries(flat, len(maximum.flats)):
+        notes.append(Note(within(group, own)))
+    elif flat:
         reason = (
             "no time was spent at risk"
             if is_closed
@@ -86,8 +88,10 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
     if not maximum.converged:
         text = "the fit did not converge. Do not use its numbers: try a simpler model."
         notes.append(caution(within(group, text + offer)))
-    if design.specification.prior and (led := _named(design, group, led_by_prior(group, maximum))):
-        notes.append(caution(within(group, f"the prior says more than the data about {led}.")))
+    if design.specification.prior and (ways := led_by_prior(group, maximum)):
+        led = _named(design, group, ways)
+        own, text = _of_entries(led, len(ways)), f"the prior says more than the data about {led}."
+        notes.append(Note(within(group, own)) if own else caution(within(group, text)))
     sd = design.parameters.sd
     if sd is not None and not maximum.theta[sd]:
         moves = design.parameters.terms[sd].name.rpartition(":")[0]
@@ -97,6 +101,18 @@ def findings(design: Design, group: Group, maximum: Maximum, lower: list[float])
         )
         notes.append(Note(within(group, text)))
     return notes
+
+
+def _of_entries(named: str, directions: int) -> str:
+    """A category that only waits from entry have is their rate over again, and no fault."""
+    names = named.split(", ")
+    others = [name for name in names if not name.endswith("wait from entry")]
+    if not 2 * directions == 2 * len(others) == len(names):
+        return ""
+    return (
+        f"only waits from entry have {listing(others, 40)}. They have a rate of their own, so "
+        "there is no such hazard ratio."
+    )
 
 
 def few_clusters(design: Design, group: Group, directions: Array, fewest: int) -> list[Note]:

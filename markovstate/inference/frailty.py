@@ -36,7 +36,7 @@ def frailty_table(
         values = [
             sd if sd < LARGEST_SD else math.inf,
             lower,
-            upper if upper < LARGEST_SD else math.inf,
+            math.inf if upper >= LARGEST_SD else upper,
         ]
         columns = dict(zip(columns, np.array(values)[:, None], strict=True))
     moves = (design.structure.moves[move] for move in design.parameters.terms[index].moves)
@@ -61,6 +61,8 @@ def _profiled(group: Group, maximum: Maximum, index: int, drop: float, end: floa
     while near != end:
         far = min(max(2 * near, 0.5), end) if end else 0.0
         if excess(far) > 0:
+            if not maximum.converged:
+                return math.nan
             return float(brentq(excess, near, far, xtol=1e-3))
         near = far
     return end

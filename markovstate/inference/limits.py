@@ -32,6 +32,12 @@ class Uncertainty(NamedTuple):
         draws = [] if self.draws is None else [self.draws]
         return np.vstack([self.theta, self.edges, self.beyond, self.joints, self.probes, *draws])
 
+    def is_pushed(self) -> Array:
+        """The `points` at which a rate that runs off is taken to its limit."""
+        kinds = [0], self.edges, self.beyond, self.joints
+        early = np.repeat([True, False, True, False], [len(kind) for kind in kinds])
+        return np.append(early, np.ones(len(self.points()) - len(early), dtype=bool))
+
 
 class Limits(NamedTuple):
     estimate: Array

@@ -168,7 +168,7 @@ class _Term:
         lexis, parts = self.sheet.lexis, (self.by_profile, self.by_age, self.by_clock)
         linear, of_age, of_clock = (p @ theta[own] for p, own in zip(parts, self.own, strict=True))
         logs = of_clock.reshape(len(lexis.starts), -1) + of_age
-        top = logs.max() if logs.max() > 50 else 0  # a curve may run off against its rate
+        top = logs.max() if abs(logs.max()) > 50 else 0  # a curve may run off against its rate
         curve = (np.exp(logs - top) * self.is_open)[..., None]
         rate = np.exp(np.minimum(linear + self.offset + top, LARGEST_LOG))
         expected = rate * (at_risk.by_profile @ lexis.extended(curve))[:, 0]

@@ -3,6 +3,7 @@
 A figure with several panels takes a list of axes.
 """
 
+from .calibration import backtest
 from .checks import occupancy, person, sojourns, stay_curves
 from .counts import against_count
 from .curves import hazard, season, trend
@@ -12,6 +13,7 @@ from .register import visits
 
 __all__ = [
     "against_count",
+    "backtest",
     "diagram",
     "hazard",
     "hazard_ratios",

@@ -18,7 +18,7 @@ from ..notes import Note
 from . import knots
 from .assembly import Assembler
 from .time_courses import Course, Courses
-from .timeline import waits_from_entry
+from .timeline import end_to_end, waits_from_entry
 
 
 class Curved(NamedTuple):
@@ -106,6 +106,24 @@ class CurveAssembler:
             outcome,
             tuple(remarks),
         )
+
+    @classmethod
+    def replaying(
+        cls, plain: Assembler, curves: Curves, spells: Spells, columns: Array
+    ) -> tuple[Objective, Array]:
+        """The likelihood of any spells under a fit's curves, and the people in it."""
+        courses = tuple(Course(curve.moves, "", curve.basis.on_stay) for curve in curves.each)
+        timeline = end_to_end(plain.records, [])
+        plain.refuse_impossible(spells)
+        if plain.records.layout != "panel":
+            spells = spells._replace(
+                start=timeline.start[spells.row], stop=timeline.stop[spells.row]
+            )
+        own = cls(plain, timeline, Courses(courses, curves.is_timer), [])
+        stays, _, profiles, people = own._stays(spells, columns)
+        parts = plain.parameters, plain.recording, curves, plain.structure.source, stays, profiles
+        held = np.zeros(plain.parameters.size + curves.size, dtype=bool)
+        return CurvedLikelihood(*parts, held, np.ones(len(people))), people
 
     def _moves(self, spells: Spells) -> tuple[Array, Array]:
         """Each spell's state, and the move that ends it or -1."""

@@ -31,7 +31,7 @@ from .specification import Specification
 from .splitting import split_states
 from .tallies import Tallies
 from .time_courses import courses_of, spared_moves
-from .timeline import end_to_end
+from .timeline import end_to_end, waits_from_entry
 
 TIMIKA_CAVEAT = (
     'Under scheme="timika" two positive visits in a row are one stay, and A is never left, so '
@@ -99,6 +99,13 @@ class Design:
             name = " = ".join(move_name(self.structure.moves[move]) for move in own)
             terms += [Term(own, term, f"{name}: {term}") for term in basis.names]
         return terms
+
+    @cached_property
+    def is_asked_about(self) -> Array:
+        """By row of the records: not a wait from entry that has a rate of its own."""
+        curves = self.groups[0].curves
+        has_own = curves and not all(curve.basis.is_asked_about for curve in curves.each)
+        return ~(waits_from_entry(self.records) & bool(has_own))
 
     @cached_property
     def timeline(self) -> Records:

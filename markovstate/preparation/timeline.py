@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, preceding, run_starts
-from ..histories import Records
+from ..histories import NO_STATE, Records
 from ..labels import APARASITAEMIC, parts_of
 from ..notes import Note
 
@@ -35,3 +35,14 @@ def waits_from_entry(records: Records) -> Array:
     opens = run_starts(records.person)
     stay = np.cumsum(run_starts(records.person, records.state))
     return np.isin(stay, stay[opens & is_cured[records.state]])
+
+
+def known_at(records: Records, cut: float) -> Records:
+    """Exactly timed records as they stood at some time, on each person's clock if they have one."""
+    laid = end_to_end(records, [])
+    is_open = laid.stop > cut
+    stop = np.where(is_open, cut - laid.start if records.stay_clock else cut, records.stop)
+    next_state = np.where(is_open, NO_STATE, records.next_state)
+    return replace(records, stop=stop, next_state=next_state).take(
+        np.flatnonzero(laid.start <= cut)
+    )

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..hazards.effect import Effect
 from ..hazards.hazard import Hazards
+from .generators import reachable
 from .grids import Grid
 from .stay_tables import StayTable, stay_table, timer_time
 
@@ -48,15 +49,31 @@ class Collocation:
         twice = np.flatnonzero(np.diff(table.nodes) == 0)
         self.fired = (table.ended[0, twice + 1] - table.ended[0, twice]).sum(axis=0)
 
-    def solve(self, sources: Array, stop: Array, spent: bool = False) -> Solved:
-        """Moves that `stop` lead nowhere. With `spent`, `present` is the time spent in a state."""
+    def aged(self, ages: Array) -> StayTable:
+        """Other stays under way, whose timers are not still to fire, as the table's rows."""
+        assert self.hazards.curves
+        nodes, tables = np.union1d(self.grid.first, self.every), []
+        for age in ages:
+            own = np.union1d(nodes, np.clip(self.hazards.curves.jumps - age, 0, nodes[-1]))
+            table = stay_table(self.hazards, self.effect, self.since[None], age, own)
+            tables.append(table.at(self.every)[1:])
+        return StayTable(self.every, *map(np.concatenate, zip(*tables, strict=True)))
+
+    def solve(
+        self, sources: Array, stop: Array, spent: bool = False, aged: StayTable | None = None
+    ) -> Solved:
+        """Moves that `stop` lead nowhere. With `spent`, `present` is the time spent in a state.
+
+        `aged` has a stay under way for each source, in place of the one that they share.
+        """
         source, target = self.effect.source, self.effect.target
         goes = np.eye(self.size)[:, target] * ~stop[source, target]  # (S, moves)
         start = np.eye(self.size)[:, sources, None]
         column, split = 3 if spent else 2, len(self.points)
-        moved = self.first.ended[0, :, :, None] * start[source]
-        present = self.first[column][0, split:, :, None] * start
-        fired = self.fired[:, None] * start[source]
+        first = aged or self.first
+        moved = first.ended.transpose(1, 2, 0, 3) * start[source]
+        present = first[column][:, split:].transpose(1, 2, 0, 3) * start
+        fired = self.fired[:, None] * start[source] * (aged is None)
         smooth = moved - fired * (self.every >= self.fires)[:, None, None, None]
         if (landed := np.tensordot(goes, fired, 1)).any():
             later = self._after_timer.ended[0, :, :, None] * landed[source]
@@ -64,7 +81,8 @@ class Collocation:
             present = present + self._after_timer[column][0, split:, :, None] * landed
 
         is_end = ~np.isin(np.arange(self.size), source)
-        is_live = (goes.sum(axis=1) > 0) & (spent | ~is_end)
+        links = (goes @ np.eye(self.size)[source]).T > 0
+        is_live = (reachable(links)[sources] @ links).any(axis=0) & (spent | ~is_end)
         if is_live.any():
             entries = self._entries(smooth[:split], goes, np.flatnonzero(is_live))
             moved[split:] += _through(self._ended[split:], entries[:, source])

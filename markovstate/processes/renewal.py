@@ -69,6 +69,20 @@ class Renewal:
         found /= found.sum(axis=-1, keepdims=True)
         return _rising(found[..., :-1], times), -_rising(-found[..., -1:], times)
 
+    def stopped_from(self, times: Array, source: int, ages: Array, stops: list[Array]) -> Array:
+        """(T, n, times, ages, stops): the chance of each passage, from a stay of each age.
+
+        All share the later stays' part of the work. No timer of `source` may be still to fire.
+        """
+        sources = np.full(len(ages), source)
+
+        def chances(solver: Collocation) -> Array:
+            aged = solver.aged(ages)
+            found = [self._into(solver.solve(sources, stop, aged=aged), stop) for stop in stops]
+            return np.stack(found, axis=1).sum(axis=2)
+
+        return _rising(np.minimum(self._over_time(times, chances), 1), times)
+
     def sojourns(self) -> Array:
         return self._one_stay[0]
 
@@ -173,7 +187,7 @@ class Renewal:
             else:
                 grid = grid_for(*given, self.elapsed, times, ROUGH if self.errors is None else 1)
             if self.errors is None and len(times) > 3 * len(grid.edges):
-                times = _around(np.sort(times), grid.edges)
+                times = _fewer(np.sort(times), grid.edges)
             self._solvers[key] = Collocation(*given, self.elapsed, times, grid)
         return self._solvers[key]
 
@@ -195,10 +209,15 @@ def _extrapolated(coarse: Array, fine: Array) -> Array:
         return np.where((ratio > 0.5) & (ratio < 2), fine * np.cbrt(ratio), fine)
 
 
-def _around(times: Array, edges: Array) -> Array:
-    """Of some times in order, those on either side of each edge, where values may turn or jump."""
-    after = np.searchsorted(times, edges)
-    return np.unique(times[np.clip([after - 1, after], 0, len(times) - 1)])
+def _fewer(times: Array, edges: Array) -> Array:
+    """Of some times in order, one in each step of a few per cent, and those on either side of each
+    edge, where values may turn or jump.
+    """
+    steps = np.floor(np.log(np.maximum(times, 1e-300)) / 0.04)
+    after = np.append(np.searchsorted(times, edges), 1 + np.flatnonzero(np.diff(steps)))
+    return np.unique(
+        times[np.clip(np.append(after, np.searchsorted(times, edges) - 1), 0, len(times) - 1)]
+    )
 
 
 def _between(times: Array, known: Array) -> Array:

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import shlex
 import sys
 
@@ -185,3 +186,22 @@ def test_curves_contrasts_and_radical_cure(run, register):
     assert "shape" in run(f"{start} --stays 'A->C: weibull' --table shapes")
     assert "takes no --elapsed" in run(f"{start} --table hazard_ratios --elapsed 3", 2)
     assert "not both" in run(f"{start} --stays smooth --stays 'A->C: weibull'", 2)
+
+
+@pytest.mark.parametrize("out", ["calls.xlsx", "calls.csv"])
+def test_the_call_list_is_ranked_private_and_inert(run, tmp_path, out):
+    visits = ms.timika.register()
+    visits.assign(id="=1+" + visits["id"]).to_csv("clinic.csv", index=False)
+    (tmp_path / out).write_text("an older list")
+    said = run(f"forecast clinic.csv --days 60 --trend none --cut 2023-06-01 --out {out}")
+    assert "2023-06-01" in said and "auc" in said and "synthetic-" not in said
+    table = pd.read_csv(out) if out.endswith("csv") else pd.read_excel(out)
+    assert table["risk"].is_monotonic_decreasing
+    assert table["id"].str.startswith("'=1+" if out.endswith("csv") else "=1+").all()
+    first = table.iloc[0]
+    own = visits[(visits["id"] == first["id"].split("+")[1]) & (visits["result"] != "negative")]
+    days = pd.to_datetime(own["date"]).sort_values()
+    begun = days[~(days.diff().dt.days <= 14)]
+    assert (pd.Timestamp(first["last_episode"]), first["episodes"]) == (begun.max(), len(begun))
+    assert os.name == "nt" or (tmp_path / out).stat().st_mode & 0o777 == 0o600
+    assert "one of the inputs" in run("forecast clinic.csv --out clinic.csv", 2)

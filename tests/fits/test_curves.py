@@ -324,3 +324,14 @@ def test_two_causes_of_no_moves_that_cross_are_two_upper_limits(other):
     assert estimate == lower == 0 and 0.003 < upper < 0.02
     both = fit.intensities(at=dict.fromkeys(at, "z"), elapsed=5)
     assert value(both) == 0 and 1e-5 < value(both, "upper") < upper
+
+
+def test_limits_do_not_depend_on_which_other_times_are_asked():
+    random = np.random.default_rng(0)
+    days = np.where(
+        random.random(600) < 0.5, random.gamma(30, 1.5, 600), random.exponential(300, 600)
+    )
+    fit = fitted(waits(days), stays="smooth")
+    many = risks(fit, np.arange(366)).set_index("time")
+    for day in (10, 27, 30, 45, 200):
+        np.testing.assert_allclose(numbers(many.loc[[day]]), numbers(risks(fit, day)), rtol=0.02)

@@ -1,0 +1,1 @@
+"""Each person's own risks, from where they stand and from their past."""
