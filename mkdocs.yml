@@ -6,12 +6,17 @@ extra_css: [tables.css]
 nav:
   - index.md
   - reading.md
+  - report.md
   - fitting.md
+  - time.md
+  - panel.md
+  - people.md
   - direct.md
   - controls.md
-  - checks.md
-  - limits.md
   - hidden.md
+  - checks.md
+  - pearson.md
+  - limits.md
   - transmission.md
   - timika.md
   - cli.md

@@ -38,8 +38,11 @@ class _Cache(caching.FunctionCache):
     _impl_class = _Checksummed
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
+        from numba.core.runtime import rtsys
+
+        try:  # numba's own method first imports all that compiling needs, which takes 0.3 s
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
             with suppress(OSError):
                 self.flush()

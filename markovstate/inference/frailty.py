@@ -63,6 +63,6 @@ def _profiled(group: Group, maximum: Maximum, index: int, drop: float, end: floa
         if excess(far) > 0:
             if not maximum.converged:
                 return math.nan
-            return float(brentq(excess, near, far, xtol=1e-3))
+            return float(brentq(excess, near, far, xtol=2e-3))
         near = far
     return end

@@ -26,10 +26,10 @@ def series(rates: Array, *arguments: Array | int) -> None:
 
         compiled(rates, *arguments)
     else:
-        began = time.perf_counter()
+        began = time.thread_time()
         with np.errstate(all="ignore"):
             uniformised(rates, *arguments)  # type: ignore[arg-type]
-        _spent += time.perf_counter() - began
+        _spent += time.thread_time() - began
 
 
 def terms_needed(most: float) -> int:
