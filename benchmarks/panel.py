@@ -1,11 +1,12 @@
 """Trends and stays for panel data: time, growth with people, and the coverage of limits.
 
-python benchmarks/panel.py [time] [growth] [coverage] [--people 100000] [--studies 1000]
+python benchmarks/panel.py [time] [growth] [phases] [weibull] [season] [--people N] [--studies N]
 
 The simulations here share no code with the package.
 """
 
 import argparse
+import math
 import time
 import warnings
 from functools import partial
@@ -19,7 +20,7 @@ import markovstate as ms
 WEIBULLS = {"well->ill": (1.5, 5.0), "well->dead": (0.8, 25.0), "ill->dead": (1.3, 3.0)}
 ONSET, CLEARANCE, SWING = 1 / 200, 1 / 60, 0.8  # by day; the season's is in the log rate
 NEW_YEAR = pd.Timestamp("2000-01-01")
-DAYS = np.arange(12) * 30 + 15
+DAYS = np.arange(12) * 30 + 381  # in the second year
 
 
 def weibull_panel(people, random):
@@ -39,11 +40,18 @@ def weibull_panel(people, random):
     return ms.read_panel(table.drop_duplicates(), exact="dead")
 
 
-def onset(day):
+def sinusoid(day):
     return ONSET * np.exp(SWING * np.cos(2 * np.pi * (day - 200) / 365.25))
 
 
-def season_panel(people, random):
+def rains(day):
+    """The same range, with one peak about three months wide."""
+    return ONSET * np.exp(
+        SWING * (2 * np.exp(3 * np.cos(2 * np.pi * (day - 200) / 365.25) - 3) - 1)
+    )
+
+
+def season_panel(people, random, onset=sinusoid):
     """Twelve looks 20 to 60 days apart, from any day of a year. Moves are drawn by thinning."""
     looks = random.integers(365, size=(people, 1)) + random.integers(20, 61, (people, 12)).cumsum(1)
     states, most = np.zeros(looks.shape, dtype=bool), max(ONSET * np.exp(SWING), CLEARANCE)
@@ -107,24 +115,46 @@ def growth(most):
             }
 
 
-def coverage(studies):
-    """Of 95% limits, in studies of 400 people. The season's is over 12 days of the year."""
+def phases(people=1500):
+    """How near phases come to two states that alternate, with Weibull stays of mean 1."""
+    times = np.linspace(0.25, 2.5, 10)
+    for shape in (0.6, 1.5, 2.0, 3.0):
+        random, scale = np.random.default_rng(1), 1 / math.gamma(1 + 1 / shape)
+        moves = (scale * random.weibull(shape, (people, 60))).cumsum(axis=1)
+        looks = random.uniform(0.15, 0.45, (people, 12)).cumsum(axis=1)
+        looks -= looks[:, :1]
+        state = (moves[:, None] < looks[..., None]).sum(axis=2) % 2 + 1
+        table = {"id": np.arange(people).repeat(12), "time": looks.ravel(), "state": state.ravel()}
+        fit = ms.fit(ms.read_panel(pd.DataFrame(table)), ["1<->2"], stays="smooth")
+        left = fit.first_passage(times, "1").query("to_state == '2'")["estimate"]
+        error = np.abs(left + np.expm1(-((times / scale) ** shape))).max()
+        yield {"Shape": shape, "Largest error in the chance of having left": f"{error:.3f}"}
+
+
+def of_weibull(random):
+    shapes = fit_weibull(weibull_panel(400, random)).shapes()
+    for row, (source, target, term) in enumerate(shapes.iloc[:, :3].to_numpy()):
+        truth = WEIBULLS[f"{source}->{target}"][term == "scale"]
+        yield f"{source}->{target}, {term}", shapes.iloc[[row]], truth
+
+
+def of_season(random):
+    dates = [f"{day:%Y-%m-%d}" for day in NEW_YEAR + pd.to_timedelta(DAYS, unit="D")]
+    for onset in (sinusoid, rains):
+        rates = fit_season(season_panel(400, random, onset)).intensities(since=dates)
+        own = rates["from_state"] == "neg"
+        yield f"neg->pos on 12 days, {onset.__name__}", rates[own], onset(DAYS)
+        yield f"pos->neg, {onset.__name__}", rates[~own], CLEARANCE
+
+
+def coverage(study, studies):
+    """Of 95% limits, with its standard error."""
     found = {}
-
-    def add(name, table, truth):
-        covers = (table["lower"] < truth) & (truth < table["upper"])
-        found.setdefault(name, []).append((covers.mean(), np.log(table["estimate"] / truth).mean()))
-
-    for study in range(studies):
-        random = np.random.default_rng(study)
-        shapes = fit_weibull(weibull_panel(400, random)).shapes()
-        for row, (source, target, term) in enumerate(shapes.iloc[:, :3].to_numpy()):
-            truth = WEIBULLS[f"{source}->{target}"][term == "scale"]
-            add(f"Weibull {term}, {source}->{target}", shapes.iloc[[row]], truth)
-        dates = [f"{day:%Y-%m-%d}" for day in NEW_YEAR + pd.to_timedelta(DAYS + 366, unit="D")]
-        rates = fit_season(season_panel(400, random)).intensities(since=dates)
-        add("Season, neg->pos", rates.query("from_state == 'neg'"), onset(DAYS + 366))
-        add("Beside it, pos->neg", rates.query("from_state == 'pos'"), CLEARANCE)
+    for seed in range(studies):
+        for name, table, truth in study(np.random.default_rng(seed)):
+            covers = (table["lower"] < truth) & (truth < table["upper"])
+            bias = np.log(table["estimate"] / truth).mean()
+            found.setdefault(name, []).append((covers.mean(), bias))
     for name, values in found.items():
         (covered, bias), error = np.mean(values, axis=0), np.std(values, axis=0)[0] / studies**0.5
         yield {
@@ -136,11 +166,15 @@ def coverage(studies):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["time", "growth", "coverage"])
+    parser.add_argument(
+        "parts", nargs="*", default=["time", "growth", "phases", "weibull", "season"]
+    )
     parser.add_argument("--people", type=int, default=100_000)
     parser.add_argument("--studies", type=int, default=1000)
     asked = parser.parse_args()
     warnings.simplefilter("ignore", ms.MarkovStateWarning)
-    parts = {"time": times(), "growth": growth(asked.people), "coverage": coverage(asked.studies)}
+    parts = {"time": times(), "growth": growth(asked.people), "phases": phases()}
+    parts["weibull"] = coverage(of_weibull, asked.studies)
+    parts["season"] = coverage(of_season, asked.studies)
     for part in asked.parts:
         show(list(parts[part]))

@@ -149,6 +149,12 @@ class Fit(Questions):
             the first period, and before any trend.
         """
         if not self._has_weibull:
+            curves = self._design.groups[0].curves
+            if curves and curves.has_phases:
+                raise ModelError(
+                    "These stays have hidden phases, and no shape: for panel data a Weibull needs "
+                    "that no state be entered twice. Use intensities(elapsed=) for their curves."
+                )
             raise ModelError('shapes() needs a fit with stays="weibull".')
         return self._of_groups(coefficients.weibull_table, level)
 

@@ -44,7 +44,7 @@ class HiddenFit(Fit):
         try:
             super().__init__(design)
         except Collapse as collapse:
-            group = next(each for each in design.groups if each.likelihood is collapse.likelihood)
+            group = next(each for each in design.groups if _labelled(each) is collapse.likelihood)
             raise DataError(within(group, str(collapse))) from None
         if design.recording.measures:
             vars(self).update(_notes=(*self._notes, *_on_labels(design, self._solutions)))
@@ -212,12 +212,18 @@ class HiddenFit(Fit):
         return tables | {title: table for title, table in own.items() if len(table)}
 
 
+def _labelled(group: Group) -> Likelihood:
+    """The likelihood by which states are named. Its rates are constant."""
+    likelihood = group.likelihood.constant or group.likelihood
+    assert isinstance(likelihood, Likelihood)
+    return likelihood
+
+
 def _on_labels(design: Design, solutions: tuple[Solution, ...]) -> list[Note]:
     """Say where the states were named by convention, and where groups may have them crossed."""
     states, notes, orders = design.structure.states, [], set()
     for group, each in zip(design.groups, solutions, strict=True):
-        assert isinstance(group.likelihood, Likelihood)
-        for measure, own in interchangeable(group.likelihood):
+        for measure, own in interchangeable(_labelled(group)):
             notes.append(
                 Note(
                     f"Only the measures tell {listing(states[s] for s in own)} apart, so they are "

@@ -9,6 +9,7 @@ from ..labels import move_name
 from ..preparation.design import Design, Group
 from ..search.boundaries import Maximum
 
+LEVEL = 2.5  # standard errors, within which a curve may as well be level
 VAGUE_SHAPE = 0.5  # the standard error of its logarithm
 
 
@@ -25,7 +26,9 @@ def vague_stays(design: Design, group: Group, maximum: Maximum) -> list[str]:
         elif isinstance(basis, Phases):
             # The steps' worth of the curve that comes of the data, and not of the penalty.
             freedom = len(own) - group.likelihood.precision[own] @ (root**2).sum(axis=1)
-            vague += names if freedom < 1 else []
+            distance = np.linalg.norm(np.linalg.pinv(root) @ maximum.theta[own])
+            is_near_level = distance * np.sqrt(design.sampling.evidence) < LEVEL
+            vague += names if freedom < 1 or is_near_level else []
         elif isinstance(basis, Weibull):
             error = np.linalg.norm(root) / np.sqrt(design.sampling.evidence)
             shapeless += names if error > VAGUE_SHAPE * (1 + maximum.theta[own[0]]) else []

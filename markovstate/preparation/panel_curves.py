@@ -53,20 +53,12 @@ class PanelCurveAssembler:
         if shaped:
             notes.append(Note("Each person's first look is taken as the start of a stay."))
 
-    def assemble(
-        self,
-        spells: Spells,
-        columns: Array,
-        weights: Array,
-        guess: Array,
-        curves: Curves | None = None,
-    ) -> Curved:
-        """`guess` is for constant rates. `curves` are those of a fit, for other people."""
+    def assemble(self, spells: Spells, columns: Array, weights: Array, guess: Array) -> Curved:
+        """`guess` is for constant rates."""
         constant, people = self.plain.likelihood(spells, columns, weights)
         track, profiles = track_of(self.plain, spells, columns, self.has_stays, self.notes)
         remarks = list[str]()
-        if curves is None:
-            curves = self._curves(spells, track, weights, remarks)
+        curves = self._curves(spells, track, weights, remarks)
         likelihood = Unseen(constant, curves, track, profiles)
         guess, outcome = np.append(guess, np.zeros(curves.size)), np.full(len(spells.row), -1)
         return Curved(curves, likelihood, people, guess, outcome, tuple(remarks))

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import numbers
 from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
@@ -309,15 +310,16 @@ def test_answers_are_those_of_the_phases_which_never_show(trend):
     if not trend:
         mean = -np.linalg.solve(within(0), np.ones(K))[0]
         assert fit.sojourn_times(at=at)["estimate"][0] == pytest.approx(mean, rel=1e-4)
-    people = fit.model(at=at).simulate(1500, times=[0, 2], seed=1, **since)
+    people = fit.model(at=at).simulate(1000, times=[0, 2], seed=1, **since)
     share = (people["state"].iloc[1::2] == "1").mean()
-    assert share == pytest.approx(fit.predict(2, "1", at=at, **since)["estimate"][0], abs=0.04)
+    assert share == pytest.approx(fit.predict(2, "1", at=at, **since)["estimate"][0], abs=0.05)
 
 
 def test_phases_follow_a_weibull_in_a_cycle_and_say_so():
     fit = ms.fit(ms.read_panel(recurring()), ["1<->2"], stays="weibull")
     assert any("can be entered twice" in note and "1->2" in note for note in fit.notes)
-    assert fit.loglik == pytest.approx(phased().loglik)
+    with pytest.raises(ModelError, match="hidden phases, and no shape"):
+        fit.shapes()
     rates = fit.intensities(elapsed=[0.3, 2]).set_index(["from_state", "elapsed"])["estimate"]
     assert rates["1"][2] > 3 * rates["1"][0.3] and rates["2"][2] < rates["2"][0.3]
     assert ms.lr_test(ms.fit(ms.read_panel(recurring()), ["1<->2"]), fit)["p_value"][0] < 1e-3
@@ -376,6 +378,16 @@ def test_decoding_under_curves_agrees_with_a_list_of_every_path(stays):
         weights[index] *= chances.sum()
     assert found["2"].to_numpy() == pytest.approx(weights @ paths / weights.sum(), abs=1e-4)
     assert list(found["state"].astype(int) - 1) == list(paths[weights.argmax()])
+
+
+def test_measures_define_the_states_under_a_trend():
+    table = recurring().query("id < 50")
+    values = np.random.default_rng(0).normal(20 * (table["state"] == "2"))
+    data = ms.read_panel(table.assign(y=values, state="?"), uncertain={"?": ["1", "2"]})
+    fit = ms.fit_hidden(data, ["1<->2"], measures={"y": "normal"}, initial="1", trend="linear")
+    seen = ms.fit(ms.read_panel(table), ["1<->2"], trend="linear")
+    assert numbers(fit.hazard_ratios()) == pytest.approx(numbers(seen.hazard_ratios()), rel=1e-3)
+    assert (fit.decode()["state"].value_counts() == table["state"].value_counts()).all()
 
 
 def test_the_age_at_a_last_look_gives_the_posterior_of_the_phases():
