@@ -156,9 +156,7 @@ def prior(_):
         print(f"{name}: of 100 small studies {converged} converge, and {finite} are all finite.")
     for people in (1000, 5000):
         plain, weak = study(people, 0)[1]
-        print(
-            f"{people:,} people: estimates move by up to {np.abs(weak / plain - 1)[:, 0].max():.1%}."
-        )
+        print(f"{people:,} people: estimates move by {np.abs(weak / plain - 1)[:, 0].max():.1%}.")
 
 
 if __name__ == "__main__":

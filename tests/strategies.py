@@ -30,6 +30,11 @@ def has_x(options):
     return "x" in str(options.get("covariates"))
 
 
+def takes_curves(kind, options):
+    """Panel fits with curves are slower, and have tests of their own."""
+    return kind == "exact" and "baseline" not in options.get("equal", ())
+
+
 OPTIONS = {
     "by": Option(["g"]),
     "split": Option([{"2": "k"}], lambda kind, _: kind != "hidden"),
@@ -40,6 +45,14 @@ OPTIONS = {
     "fixed": Option(
         [{"2->1": 0.2}], in_unit=lambda rates, unit: {m: r / unit for m, r in rates.items()}
     ),
+    "stays": Option(
+        ["smooth", "weibull", [0.5, 2.0], {"1->3": "weibull"}],
+        takes_curves,
+        lambda value, unit: [cut * unit for cut in value] if isinstance(value, list) else value,
+    ),
+    "trend": Option(["linear", "smooth"], takes_curves),
+    "frailty": Option(["1->2", PAIR], lambda kind, _: kind == "exact"),
+    "prior": Option(["weak"]),
     "weights": Option(["w"]),
     "cluster": Option(["id", "clinic"]),
 }

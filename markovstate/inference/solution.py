@@ -23,6 +23,7 @@ from .prior import STATEMENT, with_prior
 from .spread import FEWEST_UNITS, spread_of
 from .unseen_curves import coarseness, steepness
 
+FEWEST_MOVES = 4.5  # with fewer, a penalised curve is held level
 FIRST_SD = 0.7  # of a frailty. At 0 its slope is 0, so no search could leave there.
 
 
@@ -160,10 +161,15 @@ def _refined(group: Group) -> Group:
 
 def _penalised(design: Design, group: Group, advance: Callable[[int], None]) -> Group:
     first, curves = group.likelihood.recorded.stop, group.curves.each if group.curves else ()
-    blocks = [first + np.r_[curve.place] for curve in curves if curve.basis.is_penalised]
-    if not blocks:
+    curves = tuple(curve for curve in curves if curve.basis.is_penalised)
+    if not curves:
         return group
-    found = smoothed(group.likelihood, group.guess, blocks, design.sampling.evidence, advance)
+    blocks, level = [first + np.r_[curve.place] for curve in curves], np.zeros(len(group.guess))
+    moves = group.pairs[design.structure.source, design.structure.target] * design.sampling.evidence
+    for curve, block in zip(curves, blocks, strict=True):
+        level[block] = np.inf if moves[list(curve.moves)].sum() < FEWEST_MOVES else 0
+    likelihood = Penalised(group.likelihood, level) if level.any() else group.likelihood
+    found = smoothed(likelihood, group.guess, blocks, design.sampling.evidence, advance)
     return replace(group, likelihood=found[0], guess=found[1])
 
 

@@ -154,7 +154,11 @@ def prepare(data: Histories, asked: Specification) -> Design:
     courses = courses_of(records, structure, asked, held, equal, ties)
     curver = curver_for(assembler, courses, notes) if courses else None
     tallies = Tallies(tuple(parts.values()), curver.outcomes if curver else ())
-    assembled = partial(_group, assembler, curver, tallies, asked)
+    sampling, on_clusters = Sampling(weight / scale, scale, None, None), list[Note]()
+    if asked.cluster is not None:
+        clusters = selection.person_clusters(records, asked.cluster, spells.row, on_clusters)
+        sampling = sampling._replace(cluster=clusters, cluster_name=records.heading(asked.cluster))
+    assembled = partial(_group, assembler, curver, tallies, asked, sampling.evidence)
     labels, group = selection.groups_of(records, by, spells.row)
     refuse_changing_groups(records, recording, spells, group, by)
     if frail:
@@ -166,10 +170,6 @@ def prepare(data: Histories, asked: Specification) -> Design:
     )
     time = np.sum([each.time for each in groups], axis=0)
     notes += _remarks(records, structure, spells, group, by, time)
-    sampling = Sampling(weight / scale, scale, None, None)
-    if asked.cluster is not None:
-        clusters = selection.person_clusters(records, asked.cluster, spells.row, notes)
-        sampling = sampling._replace(cluster=clusters, cluster_name=records.heading(asked.cluster))
     return Design(
         data=data,
         specification=asked,
@@ -183,7 +183,7 @@ def prepare(data: Histories, asked: Specification) -> Design:
         sampling=sampling,
         labels=labels,
         groups=groups,
-        notes=(*data.notes, *notes),
+        notes=(*data.notes, *notes, *on_clusters),
     )
 
 
@@ -206,6 +206,7 @@ def _group(
     curver: Curver | None,
     tallies: Tallies,
     asked: Specification,
+    evidence: float,
     name: str,
     spells: Spells,
     columns: Array,
@@ -213,7 +214,7 @@ def _group(
 ) -> Group:
     records, states, risk = assembler.records, assembler.structure.states, None
     pairs, time = assembler.apparent(spells, weights)
-    guess = assembler.guess(pairs, time)
+    guess = assembler.guess(pairs * evidence, time * evidence)
     if curver:
         curves, curved, people, guess, outcome, remarks = curver.assemble(
             spells, columns, weights, guess

@@ -14,6 +14,7 @@ from strategies import askings, case_of, cases
 import markovstate as ms
 
 pytestmark = pytest.mark.filterwarnings("ignore::markovstate.MarkovStateWarning")
+BEYOND = ["stays", "trend", "frailty", "prior"]
 DOUBTS = {
     "zero": "is 0, with an upper limit only",
     "edge": "on one side only",
@@ -47,7 +48,7 @@ def person(case, **values):
 
 
 def rates(case, fit, **values):
-    return fit.intensities(at=person(case, **values))
+    return fit.intensities(at=person(case, **values), elapsed=1)
 
 
 def agree(case, one, other, tables, loglik=0.0):
@@ -86,6 +87,18 @@ def test_answers_are_coherent(case, asking):
         assert not (estimate > upper * (1 + 1e-9)).any()
         assert not (lower < 0).any()
     assert not (numbers(pd.concat([chances, passage])) > 1).any()
+
+
+@tries(10)
+@given(cases(people=(40, 150), without=["split"]))
+def test_forecasts_are_coherent(case):
+    table = case.fit().forecast([0.5, 2.0])
+    estimate, lower, upper = numbers(table).T
+    assert not (
+        (lower < 0) | (lower > estimate + 1e-9) | (estimate > upper + 1e-9) | (upper > 1)
+    ).any()
+    assert not (table.groupby(["id", "to_state"])["estimate"].diff() < -1e-3).any()
+    assert set(table["from_state"]) <= {"1", "2"}
 
 
 @tries(15)
@@ -171,7 +184,7 @@ def test_the_scale_of_sampling_weights_changes_nothing(case, scale):
 
 
 @tries(15)
-@given(cases(people=(40, 150), by="g"))
+@given(cases(people=(40, 150), without=["prior"], by="g"))
 def test_by_equals_separate_fits(case):
     case = case.but(case.table.query("g != 'r' and h != 'r'"))
     whole, parts = case.fit(), [case.but(t, by=None).fit() for _, t in case.table.groupby("g")]
@@ -183,7 +196,9 @@ def test_by_equals_separate_fits(case):
 
 
 @tries(15)
-@given(cases(["exact", "panel"], without=["covariates", "breaks", "equal", "cluster"], by="g"))
+@given(
+    cases(["exact", "panel"], without=["covariates", "breaks", "equal", "cluster", *BEYOND], by="g")
+)
 def test_by_equals_a_saturated_formula(case):
     one, other = case.fit(), case.but(by=None, covariates="g").fit()
     groups = {"g": sorted(set(case.table["g"]))}
@@ -196,7 +211,7 @@ def test_by_equals_a_saturated_formula(case):
 @tries(15)
 @given(cases(people=(40, 150)), st.data())
 def test_a_model_with_one_option_less_is_nested(case, data):
-    name = data.draw(st.sampled_from(["by", "covariates", "breaks", "equal", "fixed"]))
+    name = data.draw(st.sampled_from(["by", "covariates", "breaks", "equal", "fixed", *BEYOND[:3]]))
     drops = {name: None} | ({"equal": None} if name == "covariates" else {})
     if name == "covariates":
         case = case.but(equal=None)
@@ -204,7 +219,8 @@ def test_a_model_with_one_option_less_is_nested(case, data):
     small, large = pair[::-1] if name in ("equal", "fixed") else pair
     if large.n_params > small.n_params and is_regular(small) and is_regular(large):
         test = ms.lr_test(small, large).iloc[0]
-        assert test["df"] == large.n_params - small.n_params
+        if not ({"prior", "stays", "trend"} & set(case.options)):
+            assert test["df"] == large.n_params - small.n_params
         assert 0 < test["p_value"] <= 1
     elif large.n_params > small.n_params and case.kind == "exact":
         assert 0 < ms.lr_test(small, large)["p_value"][0] <= 1
@@ -253,6 +269,6 @@ def harm(case, doubt):
 
 @pytest.mark.parametrize("doubt", ["zero", "flat", "thin", "edge"])
 @tries(5)
-@given(case=cases(people=[150], without=["split"]))
+@given(case=cases(people=[150], without=["split", "prior"]))
 def test_each_flaw_is_noted(doubt, case):
     assert doubt in doubts(harm(case, doubt).fit())
