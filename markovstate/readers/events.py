@@ -173,6 +173,14 @@ def _times(table: Table, events: list[_Event]) -> tuple[Array, Array, Array, boo
         table.refuse(table.roles["stop"], ends < begins, "is before the start", advice)
     late = times > ends[:, None]
     table.note("An event after the stop does not count", late.sum(axis=1) > 0, loud=True)
+    for event in {event.time: event for event in events}.values():
+        what = (
+            f"{quoted(table.roles[event.time])} ends with no event before follow-up does, and none "
+            "is taken to have happened in between"
+        )
+        watched = read[event.time]
+        is_idle = ~(times == watched[:, None]).any(axis=1)
+        table.note(what, is_idle & (begins < watched) & (watched < ends))
     if dated:
         doubts.doubt_dates(table, begins)
     _offer_limits(table)

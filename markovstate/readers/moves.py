@@ -52,7 +52,11 @@ def _doubt_codes(table: Table, state: Array, next_state: Array, labels: tuple[st
     for index, name in enumerate(labels):
         is_worded = vocabulary.speaks_of_censoring(name)
         is_code = is_worded or word_key(name) in vocabulary.perhaps_censored
-        if is_code and not (state == index).any():
+        # To R's survival, an event of 0 is a censoring, whatever the first state is called.
+        is_event = name == "0" and vocabulary.rank("event", table.roles["to_state"]) is not None
+        if is_code and (
+            not (state == index).any() or (is_event and "from_state" not in table.roles)
+        ):
             what = (
                 f"{quoted(name)} is read as a state that is entered. If it marks a censored stay, "
                 f"give censored={quoted(name)}"

@@ -18,6 +18,7 @@ from .values.ages import read_ages
 from .values.calendar import timestamp
 from .values.categories import one_row_each, read_covariates
 from .values.dates import read_dates
+from .values.doubts import settle_withheld
 
 _ROLES = ("id", "entry", "exit", "age", "age_unit", "birth")
 
@@ -25,13 +26,15 @@ _ROLES = ("id", "entry", "exit", "age", "age_unit", "birth")
 def read_people(source: Sources, register: Table, age: str | None) -> Table:
     """Its id column has the register's heading, or any that is recognised."""
     vocabulary = register.options.vocabulary
+    is_romance = any(vocabulary.is_romance(*pair) for pair in register.roles.items())
     vocabulary.prefer("id", register.roles["id"])
     names = dict.fromkeys(_ROLES) | {"age": age}
     table = read_table(
         source,
-        Wanted(names, [["id"]], vocabulary, ["age"]),
+        Wanted(names, [["id"]], vocabulary, ["age"], whole_with=None if is_romance else []),
         replace(register.options, sheets=None, fill_down=False),
     )
+    settle_withheld(table)
     if age is not None and "age" not in table.roles | register.roles:
         raise DataError(unknown("column", age, [*register.columns, *table.columns]))
     parts = tuple(f"the people{', ' + part if part else ''}" for part in table.places.parts)

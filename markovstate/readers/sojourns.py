@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, latest, preceding, run_starts
+from ..arrays import Array, distinct, latest, preceding, run_starts
 from ..errors import DataError, ModelError, quoted
 from ..histories import NO_STATE, Histories
 from ..keywords import checked_keywords
 from ..labels import SPECIES, label
-from ..notes import Note
+from ..notes import Note, caution
 from .at_risk import one_row_a_stay
 from .moves import read_moves
 from .sources.grids import within_memory
@@ -104,6 +104,7 @@ def read_sojourns(
     names |= {"status": status} if status is not None else {}
     table = read_table(source, _wanted(names, options), options)
     _settle_roles(table)
+    doubts.settle_withheld(table)
     doubts.refuse_rivals(table, "id", "to_state", "duration", "start", "stop")
     person, ids = read_persons(table)
     begins, ends, dated = _times(table, person)
@@ -113,6 +114,8 @@ def read_sojourns(
     timed = (
         has_starts and "id" in table.roles and (begins is None or dated or begins[table.kept].any())
     )
+    if initial is not None and status is not None and not has_starts:
+        _doubt_endpoints(table, person, next_state)
     next_state = one_row_a_stay(table, keys, state, next_state, timed=bool(timed))
     covariates = _covariates(table)
 
@@ -151,7 +154,14 @@ def _wanted(names: dict[str, str | None], options: Options) -> Wanted:
     required += [["to_state", "event"], ["duration", "stop", "exit", "bare_time"]]
     advice = {"from_state": ", or give the state that everyone starts in with initial="}
     names = names | dict.fromkeys(stand_ins)
-    return Wanted(names, required, options.vocabulary, advice=advice, stand_ins=stand_ins)
+    return Wanted(
+        names,
+        required,
+        options.vocabulary,
+        advice=advice,
+        stand_ins=stand_ins,
+        whole_with=[["duration", "start"]],
+    )
 
 
 def _settle_roles(table: Table) -> None:
@@ -220,6 +230,20 @@ def _times(table: Table, person: Array) -> tuple[Array | None, Array, bool]:
         )
         table.notes.append(Note(text))
     return None if by_exit else begins, ends, dated
+
+
+def _doubt_endpoints(table: Table, person: Array, next_state: Array) -> None:
+    """With a row for each person and endpoint, every time runs from the same start."""
+    person, next_state = person[table.kept], next_state[table.kept]
+    people, endpoints = len(np.unique(person)), len(np.unique(next_state))
+    is_grid = len(distinct(person, next_state)[1]) == len(person) == people * endpoints
+    if is_grid and endpoints > 1 and people >= 5:
+        heading = quoted(table.roles["duration"])
+        text = (
+            f"Everyone has one row for each state, and {heading} is read as the lengths of stays "
+            f"that follow one another. If each is a time since the start, give stop={heading}."
+        )
+        table.notes.append(caution(text))
 
 
 def _covariates(table: Table) -> pd.DataFrame:

@@ -124,10 +124,12 @@ def read_visits(
     )
     names = {"id": id, "species": species, "age": age}
     table = read_table(source, _wanted(names, date, result, people is not None, options), options)
+    doubts.settle_withheld(table)
     roster = None if people is None else read_people(people, table, age)
     doubts.refuse_rivals(table, "id")
     persons, ids = read_ids([table] if roster is None else [table, roster])
     person, days = persons[0], _days(table)
+    doubts.doubt_later_visits(table)
     results, ages = read_results(table), read_ages(table, days, "date", breaks)
     doubts.doubt_dates(table, days["date"])
     doubts.doubt_ids(table, person)
@@ -195,7 +197,9 @@ def _wanted(
     results = ["result", "species", *SPECIES_FLAGS]
     required = [["id"], ["date"], [*results, "test"]]
     optional = ["age"] if has_people else []
-    return Wanted(names, required, options.vocabulary, optional, stand_ins={"test": results})
+    return Wanted(
+        names, required, options.vocabulary, optional, stand_ins={"test": results}, whole_with=[]
+    )
 
 
 def _days(table: Table) -> dict[str, Array]:

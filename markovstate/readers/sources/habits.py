@@ -1,5 +1,6 @@
 """Habits of people who keep tables: furniture, ditto marks, and what is written only once."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...errors import DataError, quoted
 from ...labels import heading_key
 from .columns import Column
 from .error_cells import refuse_errors
+from .laboratory import topic_of
 from .roles import SPECIES_FLAGS, Wanted
 from .table import EMPTY, Table
 
@@ -35,6 +37,7 @@ def _set_aside_furniture(table: Table, needed: list[str], repeats_of_header: Arr
     table.account(empty, EMPTY)
     if not table.kept.any():
         raise DataError("The table has headings but no rows of data.")
+    _refuse_reordered_headings(table, needed[0], repeats_of_header)
     repeated = table.kept.copy()
     for role in needed[::-1]:
         if repeated.any():
@@ -57,11 +60,29 @@ def _set_aside_furniture(table: Table, needed: list[str], repeats_of_header: Arr
     table.set_aside("as a row of totals", totals, lost=False)
 
 
+def _refuse_reordered_headings(table: Table, role: str, repeats_of_header: Array) -> None:
+    """Below a second table that was pasted under the first, values would change columns."""
+    own = table.roles[role]
+    column, keys = table.columns[own], {heading_key(heading) for heading in table.columns}
+    if not column.may_begin([f"{heading.casefold()}\n" for heading in table.columns]):
+        return
+    suspects = column.where(lambda text: heading_key(text) in keys) & ~repeats_of_header
+    for row in np.flatnonzero(suspects)[:1000]:
+        cells = {h: heading_key(each.cell(row)) for h, each in table.columns.items()}
+        written = set(cells.values())
+        for heading, key in cells.items() if heading_key(own) in written else ():
+            if key in keys and key != heading_key(heading) and heading_key(heading) in written:
+                advice = "Give the rows below it a sheet or a file of their own."
+                problem = "is one of the headings, which this row repeats in another order"
+                table.refuse(heading, np.arange(len(suspects)) == row, problem, advice)
+
+
 def _read_dittos(table: Table) -> None:
     vocabulary = table.options.vocabulary
     roles = {heading: role for role, heading in table.roles.items()}
     same_person = np.zeros(len(table.kept), dtype=bool)
-    for heading in sorted(table.columns, key=lambda heading: roles.get(heading) != "id"):
+    is_habit = False
+    for heading in sorted(table.columns, key=lambda h: (roles.get(h) != "id", h not in roles)):
         column, role = table.columns[heading], roles.get(heading)
         marks, words = column.matching(vocabulary.ditto), column.matching(vocabulary.ditto_words)
         if not ((marks | words) & table.kept).any():
@@ -76,11 +97,35 @@ def _read_dittos(table: Table) -> None:
         else:
             marks |= words
         marks = marks & table.kept
+        if role is not None:
+            is_habit |= bool(marks.any())
+        elif not is_habit:
+            marks = _without_mere_signs(table, heading, marks)
         filled = _from_above(table, column, marks)
         if role in _VITAL:
             table.unreadable(heading, marks & filled.blank, "a value, but a ditto mark under none")
         table.note(f"A ditto mark in {quoted(heading)} is read as the value above it", marks)
         table.columns[heading] = filled
+
+
+def _without_mere_signs(table: Table, heading: str, marks: Array) -> Array:
+    """In a covariate of words, a sign such as " may be a category, as it is for inches."""
+    vocabulary, column = table.options.vocabulary, table.columns[heading]
+    others = table.cleaned(heading).take(table.kept & ~marks)
+    has_words = others.where(lambda text: bool(re.search(r"[^\W\d]", text))).any()
+    if topic_of(heading, vocabulary) or (len(others.values) and not has_words):
+        return marks
+    signs = marks & column.where(
+        lambda text: not re.search(r"\w", text) and text not in vocabulary.own_dittos
+    )
+    if signs.any():
+        sign = column.cell(int(signs.argmax()))
+        what = (
+            f"In {quoted(heading)}, {sign} is read as a category. If it stands for the value "
+            f'above it, give vocabulary={{{sign!r}: "ditto"}}'
+        )
+        table.note(what, signs)
+    return marks & ~signs
 
 
 def _are_no_names(ids: Column, words: Array, others: Array) -> Array:

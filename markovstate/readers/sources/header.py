@@ -5,9 +5,9 @@ from string import ascii_lowercase
 from typing import NamedTuple
 
 from ...errors import DataError, quoted
-from ...labels import label
+from ...labels import SPECIES, label
 from .grids import Grid
-from .laboratory import finding, topic_of
+from .laboratory import finding, is_other_disease, topic_of
 from .roles import Wanted
 from .text import HEAD_ROWS
 from .vocabulary import Vocabulary, word_key
@@ -35,7 +35,7 @@ def header_of(grid: Grid, wanted: Wanted) -> Header:
         for depth in (2, 3):
             for top in range(len(rows) - depth + 1):
                 upper, *lower = block = rows[top : top + depth]
-                are_words = all(any(row) and not re.search(r"\d", "".join(row)) for row in lower)
+                are_words = all(any(row) and not _has_number(row) for row in lower)
                 if are_words and sum(map(bool, upper)) > 1:
                     options.append(Header(_stacked(block, wanted), top, top + depth))
 
@@ -54,6 +54,12 @@ def header_of(grid: Grid, wanted: Wanted) -> Header:
             break
         end += 1
     return header._replace(end=end)
+
+
+def _has_number(row: list[str]) -> bool:
+    """The digits in the name of a test do not make a row one of data."""
+    text = re.sub(r"(?i)\b(ns ?1|(pf)?hrp[- ]?2|g6pd|covid[- ]?19|mm3)\b", "", " ".join(row))
+    return bool(re.search(r"\d", text))
 
 
 def _tiers(rows: list[list[str]], header: Header, wanted: Wanted) -> int:
@@ -89,10 +95,23 @@ def _stacked(block: list[list[str]], wanted: Wanted) -> list[str]:
         )
         if len(tiers) > 1 and finding(tiers[-1], wanted.vocabulary) and not is_shared:
             known = (text for text in [tiers[-1]] if topic_of(text, wanted.vocabulary))
+        if len(tiers) > 1 and _is_test_of_other_disease(tiers, wanted):
+            headings.append(texts[0])
+            continue
         is_part = word_key(tiers[-1]) in wanted.vocabulary.date_parts and len(tiers[-1]) > 1
         own = texts[0] if is_shared or is_part else next(filter(None, cells), "")
         headings.append(texts[0] if is_part else next(known, own))
     return headings
+
+
+def _is_test_of_other_disease(tiers: list[str], wanted: Wanted) -> bool:
+    """As "RDT" under "Dengue". A heading spans to the right, and may reach a "Pf" or a "Date"."""
+    vocabulary, own = wanted.vocabulary, tiers[-1]
+    topic = topic_of(own, vocabulary)
+    if topic and topic.mark in SPECIES:
+        return False
+    is_test = topic or vocabulary.rank("result", own) is not None
+    return bool(is_test) and is_other_disease(" ".join(tiers), vocabulary)
 
 
 def _is_units(row: list[str], vocabulary: Vocabulary) -> bool:

@@ -59,12 +59,21 @@ def read_table(source: Sources, wanted: Wanted, options: Options) -> Table:
             table.notes.append(caution(text) if near else Note(text))
             table.sheets.append(_skipped(grid, "without the columns needed"))
     table.sheets += [_skipped(grid, "not among the sheets asked for") for grid in left_out]
+    if all(wanted.is_met_without_romance(header.named) for _, header in parts):
+        _withhold_romance_roles(table)
     repeats = np.concatenate([_repeats_of_header(*part) for part in parts])
     overhang = np.concatenate([_overhang(*part, wanted) for part in parts])
     table.set_aside("as the lower part of the row above", overhang, lost=False)
     mend_habits(table, wanted, repeats)
     _note_what_was_unseen(table, parts)
     return table
+
+
+def _withhold_romance_roles(table: Table) -> None:
+    """Among English headings, "inicio" or "ingreso" may well be a covariate."""
+    for role, heading in list(table.roles.items()):
+        if role not in table.named and table.options.vocabulary.is_romance(role, heading):
+            table.withheld[role] = table.roles.pop(role)
 
 
 def _left_out(grids: list[Grid], options: Options) -> list[Grid]:

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from ...labels import SPECIES
-from .vocabulary import NEGATIVE, POSITIVE, Vocabulary, plain, without_joiners, words_of
+from .vocabulary import NEGATIVE, POSITIVE, Vocabulary, plain, without_joiners, word_key, words_of
 
 _GRADE = r"[1-6] ?\+|\++ ?[1-6](?![\d.,])|\+ ?/ ?2|\+(?:ve)?"
 _AMOUNT = r"\d+(?:[.,' ]\d+)*"
@@ -89,7 +89,7 @@ def _one_finding(text: str, vocabulary: Vocabulary) -> str | None:
         for word in words
         if not _species(word, vocabulary) and not _sign(word, vocabulary)
     }
-    if kinds & {None, "elsewhere"} or re.search(r"[?<>=]", text):
+    if kinds & {None, "elsewhere", "diseases"} or re.search(r"[?<>=]", text):
         return None
     is_counted = bool(amounts) and bool(species or {"ul", "μl"} & set(words))
     if "negations" in kinds:  # "No MPS" is a result, and "no RDT" is none
@@ -117,6 +117,29 @@ def is_elsewhere(heading: str, vocabulary: Vocabulary) -> bool:
     if {"reader", "reading", "read"} & set(words):  # a slide's first reading is of this visit
         words = [word for word in words if word != "first"]
     return any(word.startswith(vocabulary.elsewhere) for word in words)
+
+
+def is_other_disease(text: str, vocabulary: Vocabulary) -> bool:
+    """Whether it names another disease, and not malaria beside it."""
+    words = [*words_of(text), *re.findall(r"[a-z\d]+", plain(text))]
+    is_malaria = any(word.startswith(("malaria", "palu", "plasmod")) for word in words)
+    return not is_malaria and any(word.startswith(vocabulary.diseases) for word in words)
+
+
+def is_no_result(cell: object, vocabulary: Vocabulary) -> bool:
+    """As "pending", or with the test's name, as "TDR non fait"."""
+    if word_key(cell) in vocabulary.no_result:
+        return True
+    words = words_of(cell) if isinstance(cell, str) else []
+    if len(words) < 2 or vocabulary.laboratory.get(words[0]) != "tests":
+        return False
+    rest = " ".join(words[1:])
+    return word_key(rest) in vocabulary.no_result or rest in vocabulary.missing
+
+
+def without_crosses(key: str) -> str:
+    """The "v" of "++v", "v+++" and "+/2v"."""
+    return re.sub(r"^<?(\+/2|\++)|(\+/2|\++)$", "", key)
 
 
 def topic_of(heading: str, vocabulary: Vocabulary) -> Topic | None:

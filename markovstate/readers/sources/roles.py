@@ -29,6 +29,9 @@ class Wanted:
     advice: Mapping[str, str] = field(default_factory=dict)  # for a role that is not found
     # A role that is looked for only where none of some others is found.
     stand_ins: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # Beyond `required`, what makes a table whole, so that a heading in Portuguese, Spanish or
+    # French may be a mere covariate. With None, it never is.
+    whole_with: Sequence[Sequence[str]] | None = None
     _tried: dict[tuple[str, ...], dict[str, str]] = field(default_factory=dict, init=False)
 
     def candidates(self, role: str, headings: Sequence[str]) -> list[str]:
@@ -79,6 +82,18 @@ class Wanted:
             if free:
                 found[role] = free[0]
         return found
+
+    def is_met_without_romance(self, headings: Sequence[str]) -> bool:
+        """Whether the columns needed are named by the user, or headed in English or Indonesian."""
+        if self.whole_with is None:
+            return False
+        usual = {
+            role
+            for role, heading in self.roles(headings).items()
+            if self.names[role] is not None
+            or not (role in self.stand_ins or self.vocabulary.is_romance(role, heading))
+        }
+        return all(usual.intersection(choices) for choices in (*self.required, *self.whole_with))
 
     def score(self, row: Sequence[str]) -> int:
         return len(self.roles([cell for cell in map(tidy, row[:300]) if cell]))

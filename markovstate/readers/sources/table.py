@@ -46,6 +46,8 @@ class Table:
     reading: list[tuple[str, str]] = field(default_factory=list)
     sheets: list[Sheet] = field(default_factory=list)
     uses: dict[str, tuple[bool, str]] = field(default_factory=dict)  # of columns with no role
+    # Covariates whose headings fit a role, but in another language than the other headings.
+    withheld: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.places.number), dtype=bool)

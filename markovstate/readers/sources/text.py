@@ -42,6 +42,8 @@ def read_text(
     if not content or content.isspace():
         raise DataError(f"{name} is empty. It needs a row of headings and rows of data.")
     separator = separator_of(content, score)
+    if _has_row_names(content, separator):
+        content = f'""{separator}{content}'
     grid = _cells(content, separator, name)
     if '"' in content and separator != " ":
         _refuse_swallowed_rows(grid, separator)
@@ -124,6 +126,21 @@ def separator_of(text: str, score: Callable[[Sequence[str]], int]) -> str:
         return max(map(score, rows), default=0), bool(rows) and separator != " ", evenness
 
     return max(SEPARATORS, key=merit)
+
+
+def _has_row_names(text: str, separator: str) -> bool:
+    """R's write.table gives its row numbers no heading, and quotes them as it does no number."""
+    if not re.match(r'"[^\n]*"\n"\d+"', text):
+        return False
+    lines = text[:100_000].split("\n")[:-1][:HEAD_ROWS]
+    try:
+        head, *rows = _rows("\n".join(lines), separator)
+    except csv.Error:
+        return False
+    is_even = all(len(row) == len(head) + 1 and row[0].isdigit() for row in rows)
+    mark = re.escape(separator)
+    has_bare_number = any(re.search(rf"{mark}[-\d]", line) for line in lines[1:])
+    return is_even and has_bare_number and len({row[0] for row in rows}) == len(rows)
 
 
 def _cells(text: str, separator: str, name: str) -> Grid:

@@ -80,11 +80,9 @@ def _inverted(section: str) -> dict[str, str]:
 
 @cache
 def _headings() -> dict[str, dict[str, int]]:
-    lists = dict(_built_in()["headings"])
-    later = lists.pop("later_date")
-    lists["time"] = [*lists["time"][:1], *lists["date"], *lists["time"][1:12], *later]
-    lists["time"] += _built_in()["headings"]["time"][12:]
-    lists["date"] = [*lists["date"], *later]
+    lists, romance = dict(_built_in()["headings"]), _built_in()["romance_headings"]
+    lists["time"] = [*lists["time"][:1], *lists["date"], *lists["time"][1:], *romance["date"]]
+    lists = {role: [*own, *romance.get(role, ())] for role, own in lists.items()}
     return {
         role: {_heading_keys(h)[0]: rank for rank, h in reversed(list(enumerate(headings)))}
         for role, headings in lists.items()
@@ -117,14 +115,17 @@ class Vocabulary:
         self.headings = {role: dict(ranks) for role, ranks in _headings().items()}
         self.results, self.age_units = dict(_inverted("results")), dict(_inverted("age_units"))
         self.date_parts, self.laboratory = _inverted("date_parts"), _inverted("laboratory")
-        self.elsewhere = tuple(words["laboratory"]["elsewhere"])
+        self.diseases = tuple(words["laboratory"]["diseases"])
+        self.elsewhere = (*words["laboratory"]["elsewhere"], *self.diseases)
         self.missing, self.dashes = set(words["missing"]), set(words["dashes"])
         self.totals, self.no_id = tuple(words["totals"]), set(words["no_id"])
+        self.no_age = set(words["no_age"])
         self.ditto, self.ditto_words = _loosely("ditto"), _loosely("ditto_words")
         self.censored, self.perhaps_censored, self.no_result = (
             set(map(word_key, words[name]))
             for name in ("censored", "perhaps_censored", "no_result")
         )
+        self.own_dittos: set[str] = set()
         self._covariates: set[str] = set()
         self._months: dict[str, int] = {}
         self.added: list[str] = []
@@ -144,6 +145,7 @@ class Vocabulary:
             self.missing.add(word.casefold())
         elif meaning == DITTO:
             self.ditto += f"|(?i:{re.escape(word)})"
+            self.own_dittos.add(word.casefold())
         elif meaning == COVARIATE:
             self._covariates.add(word_key(word))
         elif meaning in self.headings:
@@ -172,6 +174,13 @@ class Vocabulary:
         """How well a heading fits a role; the lowest is best. A hint in brackets is ignored."""
         ranks = self.headings.get(role, {})
         return next((ranks[key] for key in _heading_keys(heading) if key and key in ranks), None)
+
+    def is_romance(self, role: str, heading: str) -> bool:
+        """Whether a heading fits a role as a Portuguese, Spanish or French word alone."""
+        rank, words = self.rank(role, heading), _built_in()["romance_headings"].get(role)
+        if rank is None or not words:
+            return False
+        return rank >= _headings()[role][_heading_keys(words[0])[0]]
 
     def open_to_roles(self, headings: Iterable[str]) -> list[str]:
         """Without those that the user has called covariates."""

@@ -12,16 +12,17 @@ import pandas as pd
 from ...arrays import Array
 from ...errors import ModelError, amount, quoted
 from ...labels import as_list
-from ...notes import Note
+from ...notes import Note, caution
 from ..sources.error_cells import settle_errors
 from ..sources.roles import is_age_by_sex
 from ..sources.table import Table
-from ..sources.vocabulary import plain, word_key, words_of
+from ..sources.vocabulary import Vocabulary, plain, word_key, words_of
 from .numbers import number
 
 _PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
 _OLDEST = 130
 _BANDS = (True, "bands of ages")
+_KINDS = {"unit", "units", "type", "tipo", "unidade", "unidad", "unite", "satuan", "medida"}
 _UNDER = r"<|under|below|less than|bawah|kurang dari|menor|menores|menos|moins"
 _OVER = r"[>≥+]|over|above|older|plus|ke ?atas|lebih|mais|mas|mayor|maior|acima"
 _AMOUNT = r"(\d+(?:[.,]\d+)?) ?([^\W\d]+)\.?,? ?"
@@ -34,6 +35,7 @@ def read_ages(table: Table, days: dict[str, Array], on: str, breaks: list[float]
     """
     ages = None
     if "age" in table.roles:
+        _find_units(table)
         ages = _written(table, table.roles["age"], breaks)
         for heading in _siblings(table):
             gaps = np.isnan(ages) & ~table.cleaned(heading).blank
@@ -60,8 +62,52 @@ def read_ages(table: Table, days: dict[str, Array], on: str, breaks: list[float]
     return ages
 
 
+def is_age(cell: object, vocabulary: Vocabulary) -> bool:
+    bare = number(cell.replace(",", ".") if isinstance(cell, str) else cell)
+    if isinstance(cell, str) and cell.casefold() in vocabulary.no_age:
+        return True
+    return 0 <= (_with_units(cell, vocabulary.age_units) if math.isnan(bare) else bare) <= _OLDEST
+
+
 def has_bands(table: Table | None) -> bool:
     return table is not None and _BANDS in table.uses.values()
+
+
+def _find_units(table: Table) -> None:
+    """A column of units has many headings, so it is known by its words and its place."""
+    if "age_unit" in table.roles:
+        return
+    vocabulary, headings = table.options.vocabulary, list(table.columns)
+    for heading in table.suspects():
+        words = set(words_of(heading))
+        is_headed = vocabulary.rank("age_unit", heading) is not None or (
+            bool(words & _KINDS) and any(vocabulary.rank("age", w) is not None for w in words)
+        )
+        if not is_headed and headings.index(heading) != headings.index(table.roles["age"]) + 1:
+            continue
+        if len(table.columns[heading].values) > 30:
+            continue
+        column = table.cleaned(heading)
+        keys = [word_key(value) for value in column.take(table.kept).values]
+        units = [_unit(key, vocabulary) for key in keys]
+        are_units = all(units) and bool(set(units) - {"years"})
+        is_plain = "years" in units and all(len(key) > 1 for key in keys)
+        if are_units and (is_headed or is_plain):
+            table.roles["age_unit"] = heading
+            return
+        are_codes = is_headed and all(len(key) == 1 for key in keys)
+        if len(keys) > 1 and (are_codes or (are_units and "years" in units)):
+            text = (
+                f"{quoted(heading)} is a covariate, and sets no age's unit. If it should, give "
+                f'vocabulary={{{quoted(heading)}: "age_unit"}}, and for a code that is not known, '
+                'vocabulary={"2": "months"}.'
+            )
+            table.notes.append(caution(text))
+
+
+def _unit(key: str, vocabulary: Vocabulary) -> str:
+    """In a column of units "M" is months. After a number, it may be a sex."""
+    return vocabulary.age_units.get(key, "months" if key == "m" else "")
 
 
 def _siblings(table: Table) -> list[str]:
@@ -76,7 +122,8 @@ def _siblings(table: Table) -> list[str]:
 
 def _written(table: Table, heading: str, breaks: list[float]) -> Array:
     settle_errors(table, heading)
-    column, units = table.cleaned(heading), table.options.vocabulary.age_units
+    vocabulary = table.options.vocabulary
+    column, units = table.cleaned(heading).without(vocabulary.no_age), vocabulary.age_units
     named = {units[word] for word in words_of(heading) if word in units and len(word) > 1}
     unit = named.pop() if len(named) == 1 else "years"
     per_year = np.full(len(column.codes), float(_PER_YEAR[unit]))
@@ -84,7 +131,8 @@ def _written(table: Table, heading: str, breaks: list[float]) -> Array:
         settle_errors(table, table.roles["age_unit"])
         given = table.column("age_unit")
         per_year = given.spread(
-            [_PER_YEAR.get(units.get(word_key(v), ""), np.nan) for v in given.values], per_year[0]
+            [_PER_YEAR.get(_unit(word_key(v), vocabulary), np.nan) for v in given.values],
+            per_year[0],
         )
         table.unreadable(table.roles["age_unit"], np.isnan(per_year), "a unit of age")
         table.note(f"Ages with no unit are read as {unit}", given.blank & ~column.blank)
@@ -118,6 +166,7 @@ def _written(table: Table, heading: str, breaks: list[float]) -> Array:
 def _with_units(cell: object, units: dict[str, str]) -> float:
     """Years from "6 bln" or "2 th 3 bln"."""
     text = re.sub(r" (e|y|et|and|dan) ", " ", plain(cell))
+    text = re.sub(r"^(\d+)[ay] ?(\d+) ?m$", r"\1 years \2 months", text)
     if re.fullmatch(r"< ?1( ?[^\W\d]+)?", text):
         return 0.0
     if not re.fullmatch(f"(?:{_AMOUNT})+", text) or re.search(

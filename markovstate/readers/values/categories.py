@@ -59,6 +59,7 @@ def read_states(table: Table, columns: Sequence[Column]) -> tuple[list[Array], t
 def read_covariates(table: Table, *also: str) -> pd.DataFrame:
     """The unused columns and those of some roles: numbers where all are, else categories."""
     own = {*table.unused(), *(table.roles[role] for role in also if role in table.roles)}
+    own.update(heading for heading in table.withheld.values() if heading not in table.uses)
     columns = {heading: _covariate(table, heading) for heading in table.columns if heading in own}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table.kept)))
 

@@ -62,6 +62,10 @@ def read_dates(table: Table, *roles: str) -> dict[str, Array]:
         advice = (
             f"The other {counted(read, 'date')} read {how}." if read and len(orders) == 1 else ""
         )
+        if len(orders) > 1 and not table.options.skip_unreadable:
+            in_other = column.spread(_days(parsed[role], orders[1], last_year), np.nan)
+            if (np.isnan(days) & ~np.isnan(in_other)).any():
+                advice = "Some dates have the day first and some the month: write all one way."
         table.unreadable(table.roles[role], np.isnan(days) & ~column.blank, "a date", advice)
         if read:
             first, last = (timestamp(f(days[table.kept])) for f in (np.nanmin, np.nanmax))

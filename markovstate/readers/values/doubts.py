@@ -7,16 +7,42 @@ import numpy as np
 from ...arrays import Array, run_starts
 from ...errors import counted, quoted
 from ...labels import label
-from ...notes import caution
+from ...notes import Note, caution
 from ..sources.columns import Column
+from ..sources.laboratory import finding, is_explicit
 from ..sources.table import Table
 from ..sources.vocabulary import words_of
+from .ages import is_age
 from .calendar import is_date
 from .ids import ROUNDED
 from .numbers import number
 
 _MOST_STATES = 50
 _ID_WORDS = {"id", "nik", "rm", "mrn", "no", "nomor", "number", "code", "kode", "bpjs", "card"}
+
+
+def settle_withheld(table: Table) -> None:
+    """A covariate that is headed like a role takes it too, if it holds what the role does."""
+    vocabulary = table.options.vocabulary
+    for role, heading in table.withheld.items():
+        values = table.cleaned(heading).take(table.kept).values
+        is_test = role in ("result", "species") and "date" in table.roles
+        if role == "age":
+            fits = all(is_age(value, vocabulary) for value in values)
+        elif is_test:
+            fits = all(finding(value, vocabulary) for value in values)
+            fits &= role == "result" or any(is_explicit(value, vocabulary) for value in values)
+        else:
+            is_dated = role in ("birth", "entry", "exit")
+            fits = is_dated and sum(is_date(v, vocabulary) for v in values) > len(values) / 2
+        if fits and len(values):
+            table.roles[role] = heading
+        elif role != "age_unit" and not is_test:  # units and tests are sought in every column
+            text = (
+                f"{quoted(heading)} is read as a covariate. If it is the {role}, give "
+                f'vocabulary={{{quoted(heading)}: "{role}"}}.'
+            )
+            table.notes.append(Note(text))
 
 
 def refuse_rivals(table: Table, *roles: str) -> None:
@@ -59,6 +85,24 @@ def _is_alike(table: Table, role: str, heading: str, rows: Array, is_known: bool
 
 def _holds_dates(table: Table, column: Column) -> bool:
     return any(is_date(value, table.options.vocabulary) for value in column.values[:20])
+
+
+def doubt_later_visits(table: Table) -> None:
+    """A row may hold a return too, under "date 2" and "result 2"."""
+
+    def numbered(role: str) -> list[str]:
+        stems = {h: re.sub(r"\d+(st|nd|rd|th)?|\bke\b", " ", h) for h in table.suspects()}
+        rank = table.options.vocabulary.rank
+        return [h for h, stem in stems.items() if stem != h and rank(role, stem) is not None]
+
+    dates, results = numbered("date"), numbered("result")
+    if dates and results:
+        what = (
+            f"{quoted(dates[0])} and {quoted(results[0])} are covariates. If they hold another "
+            "visit, it does not count: give each visit a row of its own"
+        )
+        is_filled = ~table.cleaned(dates[0]).blank & ~table.columns[results[0]].blank
+        table.note(what, is_filled, loud=True)
 
 
 def doubt_ids(table: Table, person: Array) -> None:

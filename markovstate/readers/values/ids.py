@@ -19,6 +19,8 @@ _LOST = "\t"  # stands for an id whose last digits are gone; no tidy cell has a 
 _FORMATTED = re.compile(
     r"\d+[.,]0{1,2}|\d([.,]\d+)?E\+\d{2,3}|\d([.,]\d+)?e\+\d{2,3}|\d\.\d+[eE]\d\d"
 )
+# National numbers as they are printed: a CPF, a cédula, a health card.
+_GROUPED = re.compile(r"(?m)^(?:\d{1,3}(?:\.\d{3}){2,3}(?:-\d\d?)?|\d{3,4}(?: \d{4}){3})$")
 
 
 def _id_text(cell: object) -> str:
@@ -67,6 +69,7 @@ def _id_column(table: Table) -> Column:
 def _placeholders(table: Table, column: Column) -> Array:
     """Words for no id, and a long run of one digit that has more rows than any real id."""
     rows = column.without(table.options.vocabulary.no_id).blank & ~column.blank
+    rows |= column.matching(r"(?P<d>\d)(?P=d){2}(?:\.(?P=d){3}){2}-(?P=d){2}")  # no CPF is so
     runs = column.matching(r"0{6,}|9{6,}|1{8,}|12345678\d*")
     if runs.any():
         counts = column.counts(table.kept)
@@ -87,6 +90,8 @@ def read_ids(tables: Sequence[Table]) -> tuple[list[Array], Array]:
     every = Column.stacked(columns)
     lines = "\n".join(every.values.tolist())
     folded = lines if tables[0].options.keep_case else lines.casefold()
+    if "." in folded or " " in folded:
+        folded = _GROUPED.sub(lambda number: re.sub(r"\D", "", number[0]), folded)
     if folded.startswith("0") or "\n0" in folded:
         folded = re.sub(r"(?m)^0+(?=\d+$)", "", folded)
     keys = folded.split("\n")
@@ -105,7 +110,11 @@ def read_ids(tables: Sequence[Table]) -> tuple[list[Array], Array]:
         for spelling in sorted(np.flatnonzero(shared), key=lambda i: (len(texts[i]), texts[i])):
             ids[person[spelling]] = texts[spelling]
         for table, rows in zip(tables, np.split(every.spread(shared, False), cuts), strict=True):
-            table.note("Ids that differ only in leading zeros or letter case are one patient", rows)
+            table.note(
+                "Ids that differ only in leading zeros, letter case or the grouping of digits "
+                "are one patient",
+                rows,
+            )
     return np.split(every.spread(person, -1), cuts), ids
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import listing, quoted
-from ...labels import SPECIES
+from ...labels import SPECIES, label
 from ...notes import Note
 from ..sources.laboratory import Topic, is_elsewhere, is_explicit, topic_of
 from ..sources.roles import SPECIES_FLAGS
@@ -159,6 +159,9 @@ def _refuse_unread_test(table: Table, test: Readings, topic: Topic | None, resul
         "Name all the columns of results with result=, in a list if there are several. A column of "
         f'ticks for one species is named with vocabulary={{{quoted(test.heading)}: "Pf"}}.'
     )
+    unread = test.column.take(table.kept & (test.codes == UNREAD)).values
+    if topic and topic.is_sure and len(unread):
+        advice += f" It was not read, as it also holds {listing(quoted(label(v)) for v in unread)}."
     problem = "looks like a test result, on a row that is otherwise negative or has none"
     table.refuse(test.heading, rows, problem, advice)
 

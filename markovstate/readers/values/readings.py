@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...errors import listing, quoted
 from ...labels import SPECIES, label
 from ..sources.columns import Column
-from ..sources.laboratory import finding, topic_of
+from ..sources.laboratory import finding, is_no_result, topic_of, without_crosses
 from ..sources.table import Table
 from ..sources.vocabulary import NEGATIVE, POSITIVE, word_key
 from .numbers import number
@@ -55,14 +55,17 @@ def read_test(
     vocabulary = table.options.vocabulary
     none = vocabulary.dashes | {"none"} if beside_result else set()
     column = table.columns[heading].without(vocabulary.missing | none)
-    column = column.mapped(lambda cell: None if word_key(cell) in vocabulary.no_result else cell)
+    column = column.mapped(lambda cell: None if is_no_result(cell, vocabulary) else cell)
     keys = [word_key(value) for value in column.values]
     sizes = np.array([number(value) for value in column.values])
     sizes = np.where(np.isnan(sizes), [number(value, ",") for value in column.values], sizes)
     topic = topic_of(heading, vocabulary)
     # A few numbers may be codes, but not many large ones.
     are_densities = (topic and topic.is_density) or ((sizes > 12) & (sizes % 11 > 0)).sum() >= 5
-    are_initials = not ticks and {"f", "v"} <= set(keys)
+    bare = {key: without_crosses(key) for key in keys}
+    is_graded = any(key != initial and initial in ("f", "v") for key, initial in bare.items())
+    may_be_initials = not ticks or bool(topic and topic.is_sure and not topic.mark)
+    are_initials = may_be_initials and ({"f", "v"} <= set(keys) or is_graded)
     meanings = []
     for value, key, size in zip(column.values, keys, sizes, strict=True):
         meaning = vocabulary.results.get(key)
@@ -71,7 +74,8 @@ def read_test(
         elif meaning is None and np.isnan(size):
             is_tick = (ticks and key in _TICKS) or (beside_result and key == "unknown")
             meaning = POSITIVE if is_tick else finding(value, vocabulary)
-            meaning = meaning or (_INITIALS.get(key) if are_initials else None)
+            if are_initials and (is_tick or not meaning):
+                meaning = _INITIALS.get(bare[key], meaning)
         meanings.append(meaning)
     codes = column.spread([_CODES[meaning] for meaning in meanings], NO_RESULT)
     return Readings(heading, column, meanings, codes)
@@ -91,8 +95,31 @@ def accepted(table: Table, test: Readings) -> Array:
         f'vocabulary={{"word": "Pf"}}.'
     )
     table.unreadable(test.heading, test.codes == UNREAD, "a known result", advice)
+    _doubt_signs(table, test)
     for meaning in (NEGATIVE, POSITIVE, *SPECIES):
         if words := [text for each, text in seen if each == meaning]:
             text = f"{quoted(test.heading)} is {meaning}: {listing(words, most=20)}"
             table.reading.append(("Results", text))
     return test.codes
+
+
+def _doubt_signs(table: Table, test: Readings) -> None:
+    """A 1 and a dash have a usual meaning, which the rest of their column may belie."""
+    vocabulary, heading = table.options.vocabulary, quoted(test.heading)
+    topic = topic_of(test.heading, vocabulary)
+    sizes = test.column.spread([number(value) for value in test.column.values], np.nan)
+    are_codes = (sizes > 1).any() and np.nanmax(sizes) < 100 and not (topic and topic.is_density)
+    if are_codes and "1" not in vocabulary.added and not (test.codes == CLEAR).any():
+        what = (
+            f"Among the codes of {heading}, 1 is read as positive, and none as negative. If 1 is "
+            'negative, add vocabulary={"1": "negative"}'
+        )
+        table.note(what, sizes == 1, loud=True)
+    dashes = test.column.where(lambda text: text == "-") & (test.codes == CLEAR)
+    if "-" not in vocabulary.added and dashes.any():
+        is_worded = test.column.where(lambda text: text[0].isalpha()) & (test.codes == CLEAR)
+        what = (
+            f"In {heading} a dash is read as negative, though other negatives are in words. If it "
+            'means no test, give vocabulary={"-": "missing"}'
+        )
+        table.note(what, dashes & is_worded.any())

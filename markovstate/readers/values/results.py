@@ -1,14 +1,17 @@
 """Each visit's result, from one column or several."""
 
+import re
+
 import numpy as np
 
 from ...arrays import Array
+from ...errors import quoted
 from ...labels import SPECIES
 from ..sources.columns import Column
-from ..sources.laboratory import finding
+from ..sources.laboratory import finding, is_other_disease, topic_of
 from ..sources.roles import SPECIES_FLAGS
 from ..sources.table import Table
-from ..sources.vocabulary import NEGATIVE
+from ..sources.vocabulary import NEGATIVE, without_joiners, words_of
 from .other_tests import with_other_tests
 from .readings import (
     A_TEST,
@@ -22,10 +25,17 @@ from .readings import (
     read_test,
 )
 
+_TEST_NAMES = re.compile(
+    r"((lab|name|type|nama|jenis|nome|nombre|nom|tipo) )?"
+    r"(test|tes|teste|assay|analysis|analyse|analisis|exam|exame|examen|prueba|pemeriksaan|lbtest)"
+    r"( (name|type))?"
+)
+
 
 def read_results(table: Table) -> Array:
     """Each row's result. Rows with none are set aside."""
     table.roles.pop("test", None)
+    _refuse_other_diseases(table)
     result = np.full(len(table.kept), NO_RESULT)
     for role in [role for role in table.roles if role.startswith("result")]:
         result = merged(result, accepted(table, read_test(table, table.roles[role])))
@@ -49,6 +59,22 @@ def read_results(table: Table) -> Array:
     _read_blanks(table, result)
     table.set_aside("with no result", result == NO_RESULT)
     return result
+
+
+def _refuse_other_diseases(table: Table) -> None:
+    """A laboratory's export has a row for each test, and a column that says which it was."""
+    vocabulary = table.options.vocabulary
+    for heading in table.suspects():
+        column = table.columns[heading]
+        if not _TEST_NAMES.fullmatch(" ".join(without_joiners(words_of(heading)))):
+            continue
+        others = column.where(lambda text: is_other_disease(text, vocabulary))
+        if others.any() and column.where(lambda text: bool(topic_of(text, vocabulary))).any():
+            advice = (
+                "If the result on such a row is malaria's all the same, give "
+                f'vocabulary={{{quoted(heading)}: "covariate"}}.'
+            )
+            table.unreadable(heading, others, "a test for malaria", advice)
 
 
 def _combined(table: Table, result: Array, species: Array) -> Array:
