@@ -40,6 +40,8 @@ def number(text: str, option: str) -> float:
 
 
 def moment(text: str, option: str) -> Any:
+    if re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", text) and not re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+        raise ModelError(f"--{option} takes a date as 2021-03-31, or a number, not {quoted(text)}.")
     return text if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else number(text, option)
 
 

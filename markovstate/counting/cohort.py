@@ -13,7 +13,7 @@ from ..labels import APARASITAEMIC, UNDETECTED
 from ..notes import Note
 from ..preparation import selection
 from ..preparation.splitting import split_states
-from ..preparation.timeline import end_to_end, waits_from_entry
+from ..preparation.timeline import end_to_end, late_entry, waits_from_entry
 from .paths import Clocks, Paths, paths_of
 
 MOST_LOST = 0.1  # the share of the entries into a state past which answers repeat the note
@@ -87,7 +87,7 @@ def cohort_of(
         notes.append(
             Note(f"{listing(by)} is taken at the start of each clock, and may change after.")
         )
-    caveats = _caveats(records.labels, paths, absorbs)
+    caveats = _caveats(records.labels, paths, absorbs) + late_entry(unsplit)
     every = (*data.notes, *notes, *caveats)
     return Cohort(records, paths, absorbs, clusters, labels, starts, every, tuple(caveats))
 

@@ -7,9 +7,20 @@ import pandas as pd
 
 from ..arrays import Array, distinct
 from ..errors import listing
+from ..hazards.bases import Linear
 from ..inference import contrasts
-from ..inference.limits import Limits, Spread, Uncertainty, checked_level, columns_of, limits
+from ..inference.findings import within
+from ..inference.limits import (
+    Limits,
+    Spread,
+    Uncertainty,
+    checked_level,
+    columns_of,
+    limits,
+    normal_quantile,
+)
 from ..inference.solution import Solution
+from ..preparation.design import Design
 from ..questions.question import Asked, Question
 from ..questions.remarks import beyond_the_data, numerical, whose_frailty
 from .crowds import crowds_for
@@ -55,6 +66,10 @@ class Answering:
             self.solutions[s.group].uncertainty(design, design.groups[s.group], self.level)
             for s in case.sides
         ]
+        if self.question.horizon == np.inf:
+            known = [
+                _with_slopes(design, s.group, k) for s, k in zip(case.sides, known, strict=True)
+            ]
         at_once = max(1, ROWS_AT_ONCE // (len(self.question.keys) * (len(known[0].points()) + 8)))
         tables = []
         for first in range(0, rows, at_once):
@@ -124,7 +139,8 @@ class Answering:
         sources = [
             structure.states[s] for s in np.flatnonzero(np.isin(self.view.whole, question.sources))
         ]
-        self.notes += beyond_the_data(question, structure, group.curves, starts, sources)
+        for note in beyond_the_data(question, structure, group.curves, starts, sources):
+            self.notes.append(within(group, "e" + note[1:]) if note.startswith("Extra") else note)
         if self.view.frailty(self.solutions[profiles.group].theta[None]):
             self.notes.append(whose_frailty(question))
         if is_default and design.has_trend:
@@ -149,6 +165,24 @@ class Answering:
                     f"the times seen, {structure.moment(first)} to {structure.moment(last)}. "
                     "Choose the start with since=."
                 )
+
+
+def _with_slopes(design: Design, group: int, known: Uncertainty) -> Uncertainty:
+    """With each linear trend at its limits. A mean time leaps to infinity where one falls for ever,
+    which no derivative shows.
+    """
+    curves, first = design.groups[group].curves, design.groups[group].likelihood.recorded.stop
+    rows = [
+        known.root[first + c.place.start]
+        for c in (curves.each if curves else ())
+        if isinstance(c.basis, Linear)
+    ]
+    ways = [row / np.linalg.norm(row) for row in rows if row.any()]
+    ways += [sum(ways) / np.linalg.norm(sum(ways))] if len(ways) > 1 else []
+    steps = [
+        sign * normal_quantile(known.level) * known.root @ way for way in ways for sign in (-1, 1)
+    ]
+    return known._replace(joints=np.vstack([known.joints, *(known.theta + step for step in steps)]))
 
 
 def _rows(profiles: Profiles, rows: Array) -> Profiles:

@@ -33,7 +33,7 @@ from ..tables import Summary
 from .answering import Answering
 from .caveats import changed_stays, held_clocks
 from .forecasts.table import Ahead, forecast_table
-from .misfit import misfit, shared_waits
+from .misfit import misfit, mixed_stays
 from .profiles import cases_for
 from .summary import counts, headline, parameter_count, typical_ages, with_counts
 from .view import View
@@ -304,7 +304,7 @@ class Fit(Questions):
         table, notes = forecast_table(self._view, self._solutions, asked, data)
         notes += [n for n in self._notes if isinstance(n, GroupChanges)]
         notes += [self._structure.recurrence_caveat, self._held_clocks, self._misfit]
-        notes += [shared_waits(self._design), *self._caveats(table["estimate"].isna().any())]
+        notes += [mixed_stays(self._design), *self._caveats(table["estimate"].isna().any())]
         return answer(table, notes)
 
     def bootstrap(self, n: int = 1000, seed: int | None = None, n_jobs: int | None = None) -> Self:
@@ -441,7 +441,7 @@ class Fit(Questions):
         notes = [*question.notes, *self._view.moves_under(asked.control)[1], *answering.notes]
         notes += [n for n in self._notes if isinstance(n, GroupChanges) and question.over_time]
         notes += [self._held_clocks if question.horizon else "", self._pooling_note]
-        notes += [self._misfit, shared_waits(design) if question.over_time else ""]
+        notes += [self._misfit, mixed_stays(design) if question.over_time else ""]
         is_blend = any("their means" in note for note in notes)
         if is_blend and self._is_ragged(answering.has_blanks):
             notes.append(_BLEND)

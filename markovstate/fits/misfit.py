@@ -15,7 +15,7 @@ from ..likelihoods.frail import Frail
 from ..likelihoods.spells import cut_at
 from ..preparation.design import Design
 from ..preparation.time_courses import timers_of
-from ..preparation.timeline import waits_from_entry
+from ..preparation.timeline import late_entry, waits_from_entry
 from .profiles import columns_at
 from .view import View
 
@@ -55,7 +55,7 @@ def misfit(design: Design, thetas: list[Array]) -> str:
         advice = "Compare with direct()."
     return (
         f"Poor fit: the rate of leaving {listing(poor)} {how}, so a risk by a given time may be "
-        f"out by {max(gaps.values()):.2f} or more, beyond its limits. {advice}"
+        f"out by {max(gaps.values()):.2g} or more, beyond its limits. {advice}"
     )
 
 
@@ -130,14 +130,16 @@ def _gap(design: Design, group: int, theta: Array, state: int) -> float:
     error = fitted * np.sqrt(
         np.append(0, np.cumsum(expected * squares / np.maximum(people, 1e-300)))
     )
-    is_far = gap > np.minimum(FAR, SHARE * (1 - np.minimum(fitted, after)))
+    is_far = (moves > 0) & (gap > np.minimum(FAR, SHARE * (1 - np.minimum(fitted, after))))
     return float(gap[is_far & (gap > SURE * error + 2 * weight.max() / risk.max())].max(initial=0))
 
 
-def shared_waits(design: Design) -> str:
-    """In a register, negative tests bring waits that have no wave of relapse."""
+def mixed_stays(design: Design) -> str:
+    """Where one curve blends stays that are not alike: after negative tests, or from late entry."""
     curves, structure, register = design.groups[0].curves, design.structure, design.records.register
-    if not (register and curves and structure.named("U")):
+    if curves and curves.has_stays and not register:
+        return "".join(late_entry(design.timeline))
+    if not (curves and structure.named("U") and register):
         return ""
     shaped = [m for curve in curves.each if curve.basis.on_stay for m in curve.moves]
     if not any(structure.moves[m][0] in structure.named(APARASITAEMIC) for m in shaped):

@@ -99,7 +99,11 @@ def hazard_ratio_table(design: Design, group: Group, known: Uncertainty) -> pd.D
     )
     slots = enumerate(design.parameters.slot.T)
     pairs = [(move, index) for move, own in slots for index in own[own >= 0] if terms[index].term]
-    pairs = [(move, index) for move, index in pairs if index != design.parameters.sd]
+    pairs = [
+        (move, index)
+        for move, index in pairs
+        if index != design.parameters.sd and not group.likelihood.held[index]
+    ]
     first = group.likelihood.recorded.stop
     terms |= enumerate(design.curve_terms, first)
     for own, basis, place in group.curves.each if group.curves else ():

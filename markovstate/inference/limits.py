@@ -130,6 +130,8 @@ def limits(spread: Spread, error: Array, known: Uncertainty, scale: Array | int)
             lower = -_widened(-estimate, -lower, -edges, -joints, is_logged(scale))
             error = np.where((np.abs(edges - estimate) > 10 * error).any(axis=0), np.nan, error)
             undetermined |= is_open
+        elif len(joints):
+            lower, upper = np.fmin.reduce([lower, *joints]), np.fmax.reduce([upper, *joints])
     blank = undetermined | np.isnan(estimate)
     results = [estimate, lower, upper, error]
     if blank.any():

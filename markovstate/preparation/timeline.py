@@ -46,3 +46,17 @@ def known_at(records: Records, cut: float) -> Records:
     return replace(records, stop=stop, next_state=next_state).take(
         np.flatnonzero(laid.start <= cut)
     )
+
+
+def late_entry(records: Records) -> list[Note]:
+    """For answers that count from the start of a stay, where a first row may not be that."""
+    firsts = records.start[run_starts(records.person)]
+    if records.dated or records.register or records.layout == "panel" or not np.ptp(firsts):
+        return []
+    return [
+        Note(
+            "People are first seen at different times, and each first row is taken to start a "
+            'stay. If they were in that state already (late entry), fit trend="smooth" in place '
+            "of this, and ask with since=."
+        )
+    ]

@@ -62,7 +62,7 @@ def stay_nodes(
     ending = (begun * np.maximum(before**0.25, np.where(before > 1e-20, 0.5, 0.05))).max(axis=1)
     steep = (np.cbrt(before) - np.cbrt(after)).max(axis=1) * (width > 0)
     need = np.maximum(3.5 * ending * np.log(nodes[1:] / nodes[:-1]), 14 * steep)
-    trend = _for_trends(hazards, nodes, horizon) * (before.max(axis=1) > 1e-5)
+    trend = _for_trends(hazards, nodes, horizon) * ((before - after).max(axis=1) > 1e-6)
     # A break cuts across the grid, where Richardson's step cannot help.
     need = np.maximum(need, trend) * density * (2 if len(hazards.structure.breaks) else 1)
     return _spread(np.append(0, nodes), np.append(0, need), jumps)

@@ -18,6 +18,7 @@ from .markov import hitting_times
 from .stay_tables import stay_table
 
 TOLERANCE = 1.5e-4  # of a probability, or of a share of any other quantity, before extrapolation
+MEAN_SLACK = 20  # for a mean time over many stays
 MOST_CELLS = 420
 ROUGH = 0.65  # the density of a grid for differences
 NEVER = 1e-6  # a smaller chance of going on for ever is taken as none
@@ -35,6 +36,7 @@ class Renewal:
     since: Array  # (n,)
     elapsed: float
     errors: list[float] | None
+    slack: float = 1.0  # a factor on the tolerance
     _solvers: dict[tuple[bytes, int], Collocation] = field(default_factory=dict, init=False)
 
     def occupancy(self, times: Array, sources: Array, method: str = "expm") -> Array:
@@ -108,7 +110,9 @@ class Renewal:
         ends = moves * stop + onward @ ends
         if len(sources):
             guess = time[..., sources]
-            found, ends[..., sources, :] = self._followed(sources, stop, guess)
+            found, ends[..., sources, :] = replace(self, slack=MEAN_SLACK)._followed(
+                sources, stop, guess
+            )
             time[..., sources] = np.where(np.isfinite(guess), found, np.inf)
         return time, ends
 
@@ -172,7 +176,7 @@ class Renewal:
         while self.errors is not None:
             parts *= 2
             fine = values(self._solver(times, parts))
-            error = float((np.abs(fine - coarse) / np.maximum(fine, 1)).max()) / 3
+            error = float((np.abs(fine - coarse) / np.maximum(fine, 1)).max()) / 3 / self.slack
             found, coarse = _extrapolated(coarse, fine), fine
             if not error > TOLERANCE or 2 * parts * cells > MOST_CELLS:
                 self.errors.append(error)

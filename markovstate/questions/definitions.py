@@ -31,6 +31,13 @@ class Definitions:
         ]
         grid = np.meshgrid(since or [np.nan], elapsed or [0.0], indexing="ij")
         self.since, self.elapsed = grid[0].ravel() if since else None, grid[1].ravel()
+        years = [s for s in as_list(asked.since) if isinstance(s, Real) and s in range(1900, 2101)]
+        self.notes = [
+            f"since={year} is a number of days, which is {structure.moment(float(year))}. For the "
+            f'year, give "{year:.0f}-01-01".'
+            for year in years
+            if structure.origin is not None
+        ]
         self.is_elapsed_given = bool(elapsed)
         self.starts = pd.DataFrame(index=range(len(self.elapsed)))
         if _is_list(asked.since):
@@ -163,7 +170,7 @@ class Definitions:
             keys=pd.concat([each.reset_index(drop=True) for each in sides], axis=1),
             scale=question.scale if isinstance(question.scale, int) else question.scale[key],
             sources=question.sources[key],
-            notes=(*(each.source for each in self.controls), *question.notes),
+            notes=(*(each.source for each in self.controls), *question.notes, *self.notes),
             controls=tuple(self.controls),
             since=self.since,
             elapsed=self.elapsed if self.is_elapsed_given else None,

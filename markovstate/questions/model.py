@@ -124,8 +124,9 @@ class Model(Questions):
         control : Control or list, optional
         seed : int, optional
         since : float or date, optional
-            Where on the study's clock to start (default 0). `until` and `times` count from there,
-            and the table has the clock's times.
+            Where on the study's clock to start: by default 0, or under a trend the nearest time to
+            0 that was seen. `until` and `times` count from there, and the table has the clock's
+            times.
 
         Returns
         -------
@@ -137,7 +138,9 @@ class Model(Questions):
         if (until is None) == (times is None):
             raise ModelError("Give until= for sojourn data or times= for panel data, not both.")
         structure, random = self._structure, np.random.default_rng(seed)
-        start = 0.0 if since is None else structure.time(since)
+        curves, start = self._hazards.curves, 0.0 if since is None else structure.time(since)
+        if since is None and curves and curves.trends:
+            start = float(np.clip(0, *curves.seen))
         looks = None if times is None else simulation.checked_looks(times, n)
         end = np.full(n, amount("until", until)) if looks is None else looks[:, -1]
         from_state = self.states[0] if from_state is None else from_state

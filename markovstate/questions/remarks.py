@@ -67,7 +67,8 @@ def _of_intensities(question: Question, structure: Structure, curves: Curves) ->
         )
         notes.append(
             f"Most of {listing(timers)} happens all at once, {curves.window:g} days into a stay, "
-            "which no rate shows. The rate after that is of stays that another visit prolonged."
+            "which no rate shows. The rate after that is of stays that another visit prolonged, "
+            "and has no limits where none was seen to end."
         )
     return notes
 

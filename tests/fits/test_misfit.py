@@ -51,3 +51,39 @@ def test_a_trend_or_a_frailty_that_explains_the_stays_is_no_poor_fit():
 def test_negative_tests_that_dilute_a_curve_are_noted(register):
     notes = ms.fit(register, stays={"A->C": [30]}).first_passage(30, "C").attrs["notes"]
     assert any("negatives=False" in note for note in notes)
+
+
+@pytest.mark.parametrize("options", [{"trend": "linear"}, {"breaks": [20]}])
+def test_whole_days_are_no_poor_fit_beside_a_clock(options):
+    random = np.random.default_rng(0)
+    table = waits(np.ceil(random.weibull(1.5, 1000) * 6))
+    start = random.integers(100, size=1000)
+    assert not said(
+        table.assign(start=start, stop=start + table["stop"]), stays="smooth", **options
+    )
+
+
+def test_late_entry_and_a_year_for_a_day_are_noted(register):
+    random = np.random.default_rng(0)
+    late = ms.read_sojourns(waits(10 + random.exponential(9, 200), start=random.uniform(0, 9, 200)))
+    for source, is_said in (
+        (ms.direct(late), 1),
+        (ms.fit(late, stays="weibull"), 1),
+        (ms.fit(late), 0),
+    ):
+        assert ("late entry" in " ".join(source.predict(5, "a").attrs["notes"])) == is_said
+    notes = ms.fit(register, breaks=["2020-06-01"]).predict(5, since=2020).attrs["notes"]
+    assert 'give "2020-01-01"' in " ".join(notes)
+
+
+def test_a_mean_stay_under_a_doubtful_trend_is_bounded_below_only():
+    random = np.random.default_rng(3)
+    for slope in (-0.006, 0.006):
+        start = random.uniform(0, 100, 150)
+        table = waits(random.exponential(40 * np.exp(-slope * start / 3)))
+        fit = ms.fit(
+            ms.read_sojourns(table.assign(start=start, stop=start + table["stop"])), trend="linear"
+        )
+        assert fit.hazard_ratios()["lower"][0] < 1 < fit.hazard_ratios()["upper"][0]
+        mean = fit.sojourn_times(since=100).iloc[0]
+        assert 10 < mean["lower"] < 60 and mean["upper"] == np.inf
