@@ -152,14 +152,12 @@ class Paths(NamedTuple):
         most, at_once = (MOST_PATHS, AT_ONCE) if curves else (MOST_PROFILES, MOST_PROFILES // 10)
         profile, example = _represented(np.column_stack([since, columns]), most)
         sources = np.flatnonzero(first.any(axis=0))
-        found = np.concatenate(
-            [
-                inside.subjects(group, columns[own], since[own])
-                .process()
-                .occupancy(ages, sources)[0]
-                for own in np.array_split(example, -(-len(example) // at_once))
-            ]
+        errors = None if curves and len(example) > AT_ONCE else list[float]()  # a coarse grid does
+        each = (
+            inside.subjects(group, columns[own], since[own])._replace(errors=errors).process()
+            for own in np.array_split(example, -(-len(example) // at_once))
         )
+        found = np.concatenate([process.occupancy(ages, sources)[0] for process in each])
         kind, member = distinct(profile, *first.T)
         return cls(
             ages, np.einsum("nr,ntrs->nts", first[member][:, sources], found[profile[member]]), kind

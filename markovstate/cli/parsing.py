@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import controls
-from ..errors import ModelError, listing, one_of, quoted
+from ..errors import DataError, ModelError, listing, one_of, quoted
 from ..fits.fit import Fit
 from ..fits.fitting import fit
 from ..fits.hidden import fit_hidden
@@ -127,7 +127,13 @@ def read(files: list[Path], given: dict[str, Any]) -> Histories:
             return reader(files, **reading_arguments(given, own))
         except ColumnsLacking as error:
             failures[layout] = error
-    raise max(failures.items(), key=lambda item: (item[1].found, item[0] == "visits"))[1]
+    nearest = max(failures.items(), key=lambda item: (item[1].found, item[0] == "visits"))[1]
+    if implied:
+        raise nearest
+    raise DataError(
+        f"{nearest} For another layout, name its columns: --time and --state for looks, "
+        "--from-state and --to-state for stays, or --initial and --events for a row a person."
+    ) from nearest
 
 
 def fitted(data: Histories, given: dict[str, Any]) -> Fit:

@@ -29,6 +29,7 @@ _OPTIONS = (
 def in_flags(message: str) -> str:
     """A message of the library, with its arguments named as the command line names them."""
     message = re.sub(r'vocabulary=\{"([^"]*)": "([^"]*)"\}', r'--word "\1=\2"', message)
+    message = re.sub(r"""vocabulary=\{'([^']*)': "([^"]*)"\}""", r"--word '\1=\2'", message)
     for python, flag in _FLAGS.items():
         message = message.replace(python, flag)
 

@@ -11,8 +11,9 @@ from ..hazards.curves import Curve, Curves
 from ..hazards.parameters import ZERO
 from ..histories import Records
 from ..labels import move_name
-from ..likelihoods.curved import CurvedLikelihood, Stays
+from ..likelihoods.curved import CurvedLikelihood
 from ..likelihoods.objective import Objective
+from ..likelihoods.sheets import Stays
 from ..likelihoods.spells import Spells
 from ..notes import Note
 from . import knots

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..hazards.bases import Spline
 from ..hazards.effect import Effect
 from ..hazards.hazard import Hazards
 from .stay_tables import stay_table, timer_time
@@ -62,7 +63,7 @@ def stay_nodes(
     ending = (begun * np.maximum(before**0.25, np.where(before > 1e-20, 0.5, 0.05))).max(axis=1)
     steep = (np.cbrt(before) - np.cbrt(after)).max(axis=1) * (width > 0)
     need = np.maximum(3.5 * ending * np.log(nodes[1:] / nodes[:-1]), 14 * steep)
-    trend = _for_trends(hazards, nodes, horizon) * ((before - after).max(axis=1) > 1e-6)
+    trend = _for_trends(hazards, since, nodes, horizon) * ((before - after).max(axis=1) > 1e-6)
     # A break cuts across the grid, where Richardson's step cannot help.
     need = np.maximum(need, trend) * density * (2 if len(hazards.structure.breaks) else 1)
     return _spread(np.append(0, nodes), np.append(0, need), jumps)
@@ -86,7 +87,7 @@ def _entry_edges(
     probe = np.unique(
         [0, horizon, *_inside(np.concatenate([first, fresh, fresh + fires]), horizon)]
     )
-    needs = [8 * np.diff(probe) / horizon, _for_trends(hazards, probe, horizon) * 0.75]
+    needs = [8 * np.diff(probe) / horizon, _for_trends(hazards, since, probe, horizon) * 0.75]
     needs = [need * density for need in needs]
     for nodes, start in ((first, 0), (fresh, 0), (fresh, min(fires, horizon))):
         lengths = np.maximum(probe - start, soonest / 200)
@@ -100,9 +101,12 @@ def refined(nodes: Array, times: int) -> Array:
     return np.append(inner, nodes[-1])
 
 
-def _for_trends(hazards: Hazards, nodes: Array, horizon: float) -> Array:
-    """Only a season goes on changing at its own pace for ever."""
+def _for_trends(hazards: Hazards, since: Array, nodes: Array, horizon: float) -> Array:
+    """A spline is level after the times seen, and only a season keeps its pace for ever."""
     assert hazards.curves
+    if all(isinstance(curve.basis, Spline) for curve in hazards.curves.trends):
+        horizon = min(horizon, max(hazards.curves.seen[1] - since.min(), 0))
+        nodes = np.minimum(nodes, horizon)
     reach = hazards.curves.step * MOST_FOR_TRENDS
     if reach == np.inf:
         return np.zeros(len(nodes) - 1)

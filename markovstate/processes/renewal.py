@@ -120,7 +120,7 @@ class Renewal:
         """Follow a passage until it is all but over. What is left decays as it last did."""
         assert self.hazards.curves
         is_finite, has_season = np.isfinite(guess), self.hazards.curves.has_season
-        horizon, farthest = 6 * guess[0][is_finite[0]].max(initial=1e-300), np.inf
+        horizon, farthest = 14 * guess[0][is_finite[0]].max(initial=1e-300), np.inf
         if has_season:
             farthest = 8 * YEAR
         rough = replace(self, errors=None)
