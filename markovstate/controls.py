@@ -8,6 +8,7 @@ from statistics import NormalDist
 
 from .errors import ModelError, amount, one_of
 from .hints import State
+from .keywords import checked_keywords, checked_methods
 from .labels import APARASITAEMIC, CONFIRMED, Move, as_list, label, parse_moves
 
 __all__ = ["Control", "adherence", "irs", "itn", "prevention", "radical_cure", "scale", "set_to"]
@@ -58,6 +59,7 @@ class Change:
     after_vivax: bool = False
 
 
+@checked_methods
 @dataclass(frozen=True, repr=False)
 class Control:
     """A change to some intensities. Make one with the functions of this module.
@@ -88,6 +90,7 @@ class Control:
 Controls = Control | Iterable[Control] | None
 
 
+@checked_keywords
 def prevention(
     kappa: float,
     recovery: bool = True,
@@ -123,6 +126,7 @@ def prevention(
     return Control(f"prevention {kappa:.3g}", tuple(changes), kappa, limits=limits)
 
 
+@checked_keywords
 def radical_cure(regimen: str, *, confirmed: State = CONFIRMED) -> Control:
     """Primaquine: multiply the hazard of a new episode after vivax or a mixed infection.
 
@@ -162,6 +166,7 @@ def _error(limits: tuple[float, float] | None) -> float:
     return math.log(limits[1] / limits[0]) / (2 * NormalDist().inv_cdf(0.975)) if limits else 0.0
 
 
+@checked_keywords
 def itn(
     coverage: float,
     recovery: bool = True,
@@ -192,6 +197,7 @@ def itn(
     return replace(control, name=f"itn {int(coverage)}", source=ITN_SOURCE)
 
 
+@checked_keywords
 def irs(
     phase: str, recovery: bool = True, *, confirmed: State = CONFIRMED, cured: State = APARASITAEMIC
 ) -> Control:
@@ -212,6 +218,7 @@ def irs(
     return replace(control, name=f"irs {phase}", source=IRS_SOURCE)
 
 
+@checked_keywords
 def adherence(
     days: float = 14, *, confirmed: State = CONFIRMED, cured: State = APARASITAEMIC
 ) -> Control:
@@ -232,6 +239,7 @@ def adherence(
     return Control("adherence" if days == 14 else f"adherence {days:g}", (change,))
 
 
+@checked_keywords
 def scale(factors: Mapping[str, float], name: str = "scaled") -> Control:
     """Multiply any intensities.
 
@@ -248,6 +256,7 @@ def scale(factors: Mapping[str, float], name: str = "scaled") -> Control:
     return Control(name, tuple(Change(*move, f) for move, f in by_move(factors, "factor").items()))
 
 
+@checked_keywords
 def set_to(intensities: Mapping[str, float], name: str = "set") -> Control:
     """Replace any intensities.
 

@@ -23,6 +23,10 @@ class ModelError(MarkovStateError, ValueError):
     """An argument describes no valid model, or asks what the model cannot answer."""
 
 
+class KeywordError(ModelError, TypeError):
+    """A call has a keyword that the function lacks, which to Python is a `TypeError`."""
+
+
 class MarkovStateWarning(UserWarning):
     """A result was produced, but needs a second look."""
 
@@ -69,11 +73,12 @@ def counted(number: float, noun: str, plural: str | None = None) -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
-def unknown(what: str, name: Any, known: Iterable[Any]) -> str:
-    """The message for an unknown name, with the nearest known one."""
+def unknown(what: str, name: Any, known: Iterable[Any], advice: str = "") -> str:
+    """The message for an unknown name, with the nearest known one or other advice."""
     names = {str(each).casefold(): str(each) for each in known}
     nearest = difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {quoted(names[nearest[0]])}?" if nearest else ""
+    hint = f" {advice}" if advice else hint
     choices = listing(map(quoted, names.values()), most=15) or "none"
     return f"There is no {what} {quoted(name)}.{hint} Known: {choices}."
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .arrays import Array, following, preceding, run_starts
 from .errors import DataError, counted, quoted, unknown
+from .keywords import checked_methods
 from .labels import find_heading, label
 from .ledger import Entry, ledger_lines
 from .notes import Note, Places
@@ -142,6 +143,7 @@ class Register:
     negatives: bool = True  # whether a negative test makes a state
 
 
+@checked_methods
 class Histories:
     """People's paths through states, as a reader returns them."""
 

@@ -12,6 +12,7 @@ from ..answers import answer
 from ..arrays import Array
 from ..errors import ModelError, whole
 from ..hints import At
+from ..keywords import checked_keywords
 from ..labels import CONFIRMED, parts_of
 from ..questions.asking import Questions
 
@@ -32,6 +33,7 @@ class ZTest(NamedTuple):
     p_value: Array
 
 
+@checked_keywords
 def z_test(p: ArrayLike, p0: ArrayLike, n: ArrayLike) -> ZTest:
     """Test whether a proportion is below a reference: z = (p - p0) / sqrt(p0 (1 - p0) / n).
 
@@ -69,6 +71,7 @@ def study_controls() -> dict[controls.Control, float]:
     return nets | {controls.irs(phase): p0 for phase, p0 in IRS_POSITIVITY.items()}
 
 
+@checked_keywords
 def control_tests(
     fit: Questions,
     references: Mapping[controls.Control, float] | None = None,

@@ -6,6 +6,7 @@ import pandas as pd
 from ..errors import listing, whole
 from ..fits.fit import Fit
 from ..fits.inspection import Inspection
+from ..keywords import checked_keywords
 from ..tables import figure
 from .rivals import Rivals, of_constant, of_curves
 from .rounding import on_grid
@@ -22,6 +23,7 @@ _OF_CURVES = (
 )
 
 
+@checked_keywords
 def exponential_stays(fit: Fit, pieces: int = 5) -> pd.DataFrame:
     """Test the fitted rate of leaving each state against Weibull and piecewise-constant rivals.
 

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import MarkovStateError, ModelError, counted, hushed, warn, whole
 from ..fits.fit import Fit
 from ..hints import Names
-from ..keywords import checked_keywords
+from ..keywords import checked_keywords, checked_methods
 from ..labels import as_list, label
 from ..likelihoods.threads import one_thread
 from ..preparation.design import prepare
@@ -26,6 +26,7 @@ WORST = 5
 TIE = 1e-4  # statistics this close differ only by where a search stopped
 
 
+@checked_methods
 @dataclass(frozen=True, eq=False, repr=False)
 class PearsonTest:
     """What `pearson` returns. Printed, it shows the tests and the worst cells.

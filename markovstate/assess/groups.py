@@ -6,8 +6,10 @@ from ..errors import ModelError, hushed
 from ..fits.comparison import lr_test
 from ..fits.fit import Fit
 from ..fits.inspection import Inspection
+from ..keywords import checked_keywords
 
 
+@checked_keywords
 def groups_differ(fit: Fit) -> pd.DataFrame:
     """The likelihood-ratio test of a fit with `by` against the same model with one group.
 

@@ -8,11 +8,13 @@ from ..fits.fit import Fit
 from ..fits.inspection import Inspection
 from ..hazards.structure import checked_times
 from ..hints import Times
+from ..keywords import checked_keywords
 from .stays import expected, pieces_of, unseen_starts, whole_stays
 
 POINTS = 82
 
 
+@checked_keywords
 def stay_curves(fit: Fit, times: Times | None = None) -> pd.DataFrame:
     """How stays end: the fitted curves beside the nonparametric ones.
 

@@ -14,7 +14,7 @@ from ..hazards.structure import checked_times
 from ..hints import Names, States, Times
 from ..histories import NO_STATE, Histories
 from ..inference.limits import checked_level
-from ..keywords import checked_keywords
+from ..keywords import checked_keywords, checked_methods
 from ..labels import as_list, label
 from ..notes import Note
 from ..preparation.design import TIMIKA_CAVEAT
@@ -71,6 +71,7 @@ def direct(
     return Direct(data, as_list(by), split, cluster)
 
 
+@checked_methods
 class Direct:
     """Counted answers, from `direct`, in the tables of a `Fit`.
 
@@ -111,7 +112,6 @@ class Direct:
         data, by, cluster = self._given
         return Direct(data, by, None, cluster)
 
-    @checked_keywords
     def predict(
         self, times: Times, from_state: States | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:
@@ -119,7 +119,6 @@ class Direct:
         tally = tallies.occupancy(self._cohort.absorbs)
         return self._answer(lambda paths: [(paths, tally)], times, from_state, level, is_share=True)
 
-    @checked_keywords
     def first_passage(
         self, times: Times, from_state: States | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:
@@ -136,7 +135,6 @@ class Direct:
 
         return self._answer(counting, times, from_state, level, is_share=True, recurs=True)
 
-    @checked_keywords
     def expected_entries(
         self, times: Times, from_state: States | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:
@@ -144,7 +142,6 @@ class Direct:
         tally = tallies.entries(self._cohort.absorbs)
         return self._answer(lambda paths: [(paths, tally)], times, from_state, level, recurs=True)
 
-    @checked_keywords
     def time_in_state(
         self, times: Times, from_state: States | None = None, *, level: float = 0.95
     ) -> pd.DataFrame:

@@ -10,11 +10,13 @@ from ..errors import ModelError, hushed
 from ..inference.nesting import embeddings
 from ..inference.ratio import scaled_ratio
 from ..inference.solution import clustered
+from ..keywords import checked_keywords
 from ..preparation.design import Design, prepare
 from .fit import Fit
 from .inspection import Inspection
 
 
+@checked_keywords
 def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
     """The likelihood-ratio test of a model against a larger one that contains it.
 

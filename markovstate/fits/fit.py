@@ -22,7 +22,7 @@ from ..inference.bootstrap import bootstrapped
 from ..inference.frailty import frailty_table
 from ..inference.limits import Uncertainty, checked_level, columns_of, limits_of
 from ..inference.solution import Solution, solve
-from ..keywords import checked_keywords
+from ..keywords import checked_methods
 from ..labels import as_list, state_index
 from ..notes import Note
 from ..preparation.design import Design, Group, GroupChanges
@@ -46,6 +46,7 @@ _BLEND = (
 _UNCONVERGED = "The fit did not converge: do not use these numbers."
 
 
+@checked_methods
 class Fit(Questions):
     """Estimated intensities, as `fit` returns them. It never changes.
 
@@ -205,7 +206,6 @@ class Fit(Questions):
 
         return self._by_group(table, level)
 
-    @checked_keywords
     def pool(self, weights: str = "stays") -> Self:
         """The unsplit model: moves into a split state add up, and those out of it are averaged.
 
@@ -266,7 +266,6 @@ class Fit(Questions):
         )
         return Model._of(subjects.hazards)
 
-    @checked_keywords
     def forecast(
         self,
         times: Times,

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from ..hints import Moments, Names
 from ..histories import Histories
+from ..keywords import checked_keywords
 from ..preparation.design import prepare
 from ..preparation.specification import Equal, Formulas, Specification, Split, Stays, Trend
 from .fit import Fit
 
 
+@checked_keywords
 def fit(
     data: Histories,
     transitions: Names | None = None,

@@ -15,6 +15,7 @@ from ..inference.coefficients import coefficient_limits
 from ..inference.findings import within
 from ..inference.limits import Uncertainty, columns_of, limits_of, linked
 from ..inference.solution import Solution
+from ..keywords import checked_keywords, checked_methods
 from ..labels import find_heading
 from ..likelihoods.likelihood import Likelihood
 from ..notes import Note, caution
@@ -37,6 +38,7 @@ from .fit import Fit
 from .profiles import cases_for
 
 
+@checked_methods
 class HiddenFit(Fit):
     """What `fit_hidden` returns. Every question and control is about the true states."""
 
@@ -242,6 +244,7 @@ def _on_labels(design: Design, solutions: tuple[Solution, ...]) -> list[Note]:
     return list(dict.fromkeys(notes))
 
 
+@checked_keywords
 def fit_hidden(
     data: Histories,
     transitions: Names,

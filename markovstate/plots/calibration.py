@@ -5,10 +5,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..errors import ModelError
+from ..keywords import checked_keywords
 from ..tables import figure
 from .style import MARKERS, Place, colour, entry, finish, panels
 
 
+@checked_keywords
 def backtest(table: pd.DataFrame, *, ax: Place = None) -> Figure:
     """The share who entered against the risk forecast, by fifths of that risk, for each cut.
 

@@ -15,12 +15,14 @@ from ..fits.hidden import HiddenFit
 from ..fits.inspection import Inspection
 from ..hints import Moment, Names, State, States, Times
 from ..histories import Histories, records_of
+from ..keywords import checked_keywords
 from ..labels import as_list, label, state_index
 from .style import MARKERS, Place, by_labels, colour, entry, finish, panels, plain, time_axis
 
 BINS = 20
 
 
+@checked_keywords
 def occupancy(
     fit: Fit,
     times: Times | None = None,
@@ -52,6 +54,7 @@ def occupancy(
     return picture
 
 
+@checked_keywords
 def stay_curves(fit: Fit, state: States | None = None, *, ax: Place = None) -> Figure:
     """Kaplan-Meier and Aalen-Johansen curves (solid) under the fitted ones (dashed).
 
@@ -74,6 +77,7 @@ def stay_curves(fit: Fit, state: States | None = None, *, ax: Place = None) -> F
     return picture
 
 
+@checked_keywords
 def sojourns(fit: Fit, state: States | None = None, *, ax: Place = None) -> Figure:
     """Histograms of the lengths of stays, with the fitted density.
 
@@ -117,6 +121,7 @@ def sojourns(fit: Fit, state: States | None = None, *, ax: Place = None) -> Figu
     return picture
 
 
+@checked_keywords
 def person(
     fit: HiddenFit,
     id: str | int,

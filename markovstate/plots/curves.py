@@ -110,6 +110,7 @@ def hazard(
     return picture
 
 
+@checked_keywords
 def season(
     fit: Fit, transitions: Names | None = None, *, ax: Place = None, level: float = 0.95
 ) -> Figure:
@@ -141,6 +142,7 @@ def season(
     return picture
 
 
+@checked_keywords
 def trend(
     fit: Fit, transitions: Names | None = None, *, ax: Place = None, level: float = 0.95
 ) -> Figure:

@@ -164,6 +164,7 @@ def intensities(
     )
 
 
+@checked_keywords
 def hazard_ratios(fit: Fit, *, ax: Place = None, level: float = 0.95) -> Figure:
     """The hazard ratios and their limits, as a forest plot on a log scale.
 

@@ -6,12 +6,14 @@ from matplotlib.figure import Figure
 
 from ..errors import DataError, one_of
 from ..histories import Histories, records_of
+from ..keywords import checked_keywords
 from ..labels import SPECIES
 from .style import COLOURS, Place, finish, panels, plain
 
 _SHADES = dict(zip([*SPECIES, "negative"], COLOURS, strict=True))
 
 
+@checked_keywords
 def visits(data: Histories, by: str = "month", *, ax: Place = None) -> Figure:
     """The number of visits, stacked by result and species.
 

@@ -9,11 +9,12 @@ from ..arrays import Array
 from ..controls import Control, Controls, controls_in
 from ..hazards.structure import Structure
 from ..hints import At, Moments, State, States, Times
-from ..keywords import checked_keywords
+from ..keywords import checked_methods
 from .definitions import Definitions
 from .question import Asked, Question
 
 
+@checked_methods
 class Questions(ABC):
     """The questions that a `Model` and a `Fit` both answer.
 
@@ -64,7 +65,6 @@ class Questions(ABC):
         """The unit of time, such as "day", or "time unit" where the data do not say."""
         return self._structure.unit
 
-    @checked_keywords
     def intensities(
         self,
         *,
@@ -86,7 +86,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.intensities())
 
-    @checked_keywords
     def predict(
         self,
         times: Times,
@@ -119,7 +118,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.predict(times, from_state, method))
 
-    @checked_keywords
     def first_passage(
         self,
         times: Times,
@@ -145,7 +143,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.first_passage(times, from_state))
 
-    @checked_keywords
     def expected_entries(
         self,
         times: Times,
@@ -169,7 +166,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.expected_entries(times, from_state))
 
-    @checked_keywords
     def time_in_state(
         self,
         times: Times,
@@ -193,7 +189,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.time_in_state(times, from_state))
 
-    @checked_keywords
     def sojourn_times(
         self,
         *,
@@ -215,7 +210,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.sojourn_times())
 
-    @checked_keywords
     def next_state(
         self,
         *,
@@ -237,7 +231,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.next_state())
 
-    @checked_keywords
     def time_to(
         self,
         state: State,
@@ -262,7 +255,6 @@ class Questions(ABC):
         asked = Asked(control, since, elapsed, at, versus, average, level)
         return self._ask(asked, lambda each: each.time_to(state))
 
-    @checked_keywords
     def compare(
         self,
         control: Controls,

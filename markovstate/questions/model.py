@@ -14,6 +14,7 @@ from ..errors import ModelError, amount, listing, whole
 from ..hazards.hazard import Hazards
 from ..hazards.structure import Structure, checked_breaks, state_chances
 from ..hints import Moment, State, States, Times
+from ..keywords import checked_methods
 from ..labels import Move, as_list, move_name, natural_order, parse_moves, state_index
 from ..processes import simulation
 from ..processes.generators import with_diagonal
@@ -24,6 +25,7 @@ from .question import Asked, Question, natural
 from .remarks import beyond_the_data, numerical, whose_frailty
 
 
+@checked_methods
 class Model(Questions):
     """A continuous-time Markov chain with known intensities.
 

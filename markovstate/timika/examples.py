@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..histories import Histories, with_note
+from ..keywords import checked_keywords
 from ..notes import Note
 from ..readers.sojourns import read_sojourns
 from .values import AGE_GROUPS
@@ -24,6 +25,7 @@ def _read(name: str) -> pd.DataFrame:
     return pd.read_csv(here / name if (here / name).exists() else here.parents[1] / "data" / name)
 
 
+@checked_keywords
 def sojourns() -> Histories:
     """Synthetic stays on which the study's estimator gives its Table 4.
 
@@ -39,6 +41,7 @@ def sojourns() -> Histories:
     return with_note(data, Note(SOJOURNS_NOTE))
 
 
+@checked_keywords
 def visits() -> pd.DataFrame:
     """A synthetic register of 964 visits with recurrences, for `read_visits`.
 
@@ -50,6 +53,7 @@ def visits() -> pd.DataFrame:
     return _read("synthetic_register.csv")
 
 
+@checked_keywords
 def register() -> pd.DataFrame:
     """A synthetic register of three years that behaves like a real one, for `read_visits`.
 

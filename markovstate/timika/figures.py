@@ -10,6 +10,7 @@ from .. import controls
 from ..assess.controls import DAYS, study_controls
 from ..errors import one_of
 from ..histories import Histories
+from ..keywords import checked_keywords
 from ..plots.diagram import draw_states
 from ..plots.register import stacked
 from ..plots.style import DASHES, colour, finish, panels
@@ -29,6 +30,7 @@ TITLES = {
 }
 
 
+@checked_keywords
 def figure(number: int, data: Histories | None = None) -> Figure:
     """One of the study's figures. P(t) is exact, at the rates of the study's estimator.
 

@@ -11,6 +11,7 @@ from ..fits.fit import Fit
 from ..fits.inspection import Inspection
 from ..hazards.structure import checked_times
 from ..hints import Times
+from ..keywords import checked_keywords
 from ..questions.model import Model
 from .values import AGE_GROUPS, TABLE_4, TABLE_5
 
@@ -18,6 +19,7 @@ READINGS = ("exact", "printed", "computed")
 MOVES = ("U->C", "U->A", "C->U", "C->A")
 
 
+@checked_keywords
 def published(age_group: str) -> Model:
     """The study's model for patients who are not adherent, from its Tables 4 and 5.
 
@@ -35,6 +37,7 @@ def published(age_group: str) -> Model:
     return Model({move: values[move][AGE_GROUPS.index(age_group)] for move in MOVES}, unit="day")
 
 
+@checked_keywords
 def probabilities(
     model: Model | Fit, times: Times, reading: str = "exact", *, control: Controls = None
 ) -> pd.DataFrame:

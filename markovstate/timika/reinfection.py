@@ -12,6 +12,7 @@ from ..fits.fit import Fit
 from ..fits.inspection import Inspection
 from ..hazards.structure import checked_times
 from ..hints import Moment, Times
+from ..keywords import checked_keywords
 from ..labels import CONFIRMED
 from ..processes.subjects import Subjects
 from ..questions.question import LOGIT, Question, complements, paired
@@ -22,6 +23,7 @@ _MEMORY = (
 )
 
 
+@checked_keywords
 def reinfection(
     fit: Fit, times: Times, *, since: Moment | None = None, level: float = 0.95
 ) -> pd.DataFrame:

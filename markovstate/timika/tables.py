@@ -13,6 +13,7 @@ from ..errors import one_of
 from ..fits.fit import Fit
 from ..fits.fitting import fit
 from ..histories import Histories
+from ..keywords import checked_keywords
 from .examples import sojourns
 from .readings import READINGS, probabilities
 from .values import AGE_GROUPS, TABLE_4, TABLE_5, TABLE_6, TABLE_6_KAPPA
@@ -54,6 +55,7 @@ def _beside_published(
     return answer(table, fitted.notes)
 
 
+@checked_keywords
 def table4(data: Histories | None = None) -> pd.DataFrame:
     """Table 4: the intensities by age group and species.
 
@@ -81,6 +83,7 @@ def table4(data: Histories | None = None) -> pd.DataFrame:
     return _beside_published(parts, TABLE_4, fitted)
 
 
+@checked_keywords
 def table5(data: Histories | None = None) -> pd.DataFrame:
     """Table 5: each species' share of the stays in C, and the exits from C weighted by them.
 
@@ -103,6 +106,7 @@ def table5(data: Histories | None = None) -> pd.DataFrame:
     return _beside_published(parts, TABLE_5, fitted)
 
 
+@checked_keywords
 def table6(data: Histories | None = None, reading: str = "computed") -> pd.DataFrame:
     """Table 6: z-tests of the mean chance of being confirmed, under nets and spraying.
 

@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..controls import Control, prevention
 from ..errors import ModelError, amount, listing, one_of
 from ..hazards.structure import checked_times
+from ..keywords import checked_methods
 from ..labels import as_list
 from . import dynamics, stability
 from .system import System, Term, Terms
@@ -28,6 +29,7 @@ _ASSUMPTION = (
 )
 
 
+@checked_methods
 class Compartments:
     """A compartmental model, from SymPy expressions. No string is ever evaluated.
 

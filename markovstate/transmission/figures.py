@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 
 from ..errors import one_of
 from ..hazards.structure import checked_times
+from ..keywords import checked_keywords
 from ..labels import as_list
 from ..plots.style import DASHES, colour, entry, finish, panels, plain, time_axis
 from .compartments import Compartments, Name, Numbers
 
 
+@checked_keywords
 def plot_trajectories(
     model: Compartments,
     times: Numbers,
@@ -60,6 +62,7 @@ def plot_trajectories(
     return picture
 
 
+@checked_keywords
 def plot_bifurcation(
     model: Compartments,
     parameter: Name,
@@ -98,6 +101,7 @@ def plot_bifurcation(
     return picture
 
 
+@checked_keywords
 def plot_sensitivity(model: Compartments, *, ax: Axes | None = None) -> Figure:
     """The sensitivity indices of R0, largest first.
 
