@@ -263,7 +263,8 @@ def set_to(intensities: Mapping[str, float], name: str = "set") -> Control:
     Parameters
     ----------
     intensities : dict
-        Such as ``{"2->1": 0.3}``.
+        Such as ``{"2->1": 0.3}``. Where moves into a split state and into one of its parts are both
+        given, the part has its own value and the other parts share the rest.
     name : str
 
     Returns
@@ -275,12 +276,12 @@ def set_to(intensities: Mapping[str, float], name: str = "set") -> Control:
 
 
 def by_move(values: Mapping[str, float], what: str) -> dict[Move, float]:
-    """A dict of non-negative numbers by transition, checked."""
+    """A dict of non-negative numbers by transition, checked. "U->C" overrules "U<->C"."""
     if not isinstance(values, Mapping):
         raise ModelError(f'Give each {what} by its transition, as in {{"U->C": 0.5}}.')
     return {
         move: amount(f"The {what} of {text}", value, zero=True)
-        for text, value in values.items()
+        for text, value in sorted(values.items(), key=lambda item: "<->" not in str(item[0]))
         for move in parse_moves(text)
     }
 

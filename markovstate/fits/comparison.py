@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..answers import answer
-from ..errors import ModelError, hushed
+from ..errors import ModelError, hushed, quoted
 from ..inference.nesting import embeddings
 from ..inference.ratio import scaled_ratio
 from ..inference.solution import clustered
@@ -49,6 +49,7 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
             "The two fits are not of the same rows, states and weights. If one set rows aside "
             "for a missing value, remove those rows and fit both again."
         )
+    _refuse_other_families(first, second)
     if first.recording.columns != second.recording.columns:
         raise ModelError(
             "The two fits do not describe the same test columns, so their likelihoods do not "
@@ -75,8 +76,10 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
         c.basis.is_penalised for g in second.groups if g.curves for c in g.curves.each
     )
     if is_penalised and len(large.params) > len(small.params):
-        df = max(df, 1.0)
         notes.append("With penalised curves df is an effective number, and p is approximate.")
+        if df < 1:
+            notes.append(f"The fits differ by {df:z.2f} effective parameters, so df is taken as 1.")
+        df = max(df, 1.0)
     elif is_penalised or df <= 0:
         raise ModelError(
             f"The second fit must have more parameters, but has {large.n_params:.4g} against "
@@ -116,6 +119,22 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
             "anything."
         )
     return answer(pd.DataFrame({"statistic": [statistic], "df": df, "p_value": p_value}), notes)
+
+
+def _refuse_other_families(first: Design, second: Design) -> None:
+    theirs = {each.name: each for each in second.recording.measures}
+    for own in first.recording.measures:
+        other = theirs.get(own.name, own)
+        if own.family != other.family and not (own.is_count and other.is_count):
+            advice = (
+                "Compare them by aic."
+                if own.is_count == other.is_count
+                else "One has chances and the other densities, so aic does not compare them either."
+            )
+            raise ModelError(
+                f"The models are not nested: {quoted(own.name)} is {own.family} in the first and "
+                f"{other.family} in the second. {advice}"
+            )
 
 
 def _with_variances(statistic: float, df: float, variances: int, plain: float) -> float:

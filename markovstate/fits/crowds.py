@@ -76,7 +76,7 @@ def crowds_for(view: View, question: Question, profiles: Profiles) -> list[tuple
     """Each crowd, with the keys that it answers: each state's stays have their own starts."""
     design, every = view.design, np.ones(len(question.keys), dtype=bool)
     curves, count = design.groups[profiles.group].curves, len(profiles.columns)
-    spells = profiles.spells or (design.groups[profiles.group].spells,)
+    spells = profiles.spells
     if question.since is None and curves and curves.trends:
         starts, weights = _starts(design, spells)
         found: list[tuple[Array, Crowd]] = []

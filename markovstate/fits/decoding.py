@@ -1,16 +1,13 @@
 """Each person's likely true history, under a fitted hidden-state model."""
 
 import copy
-from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import DataError, listing
-from ..hazards.formulas import replayed
-from ..histories import Records
+from ..errors import DataError, hushed
+from ..histories import Histories, Records, records_of
 from ..likelihoods.likelihood import Likelihood
 from ..likelihoods.recording import Recording
 from ..likelihoods.spells import ANY, HOLD, Spells
@@ -20,50 +17,32 @@ from ..preparation import selection
 from ..preparation.assembly import Assembler
 from ..preparation.design import Design, refuse_changing_groups
 from ..preparation.follow_up import spells_of
-from ..preparation.misreading import Misreading
 from ..preparation.panel_curves import track_of
-from .profiles import as_in_data
+from .replay import errors_design, groups_and_columns, like_the_fit, recording_of
+
+__all__ = ["decoded", "errors_design"]
 
 
 def decoded(
-    design: Design, thetas: list[Array], records: Records
+    design: Design, thetas: list[Array], data: Histories
 ) -> tuple[pd.DataFrame, list[Note]]:
     """A row for each look that has its covariates, and notes on the rest."""
-    assert isinstance(design.recording, Misreading)
-    if records.layout != "panel" or set(records.exact) - set(design.structure.states):
+    as_read, notes = records_of(data), list[Note]()
+    if as_read.layout != "panel" or set(as_read.exact) - set(design.structure.states):
         raise DataError("decode needs data from read_panel, with the states that were fitted.")
-    if records.dated != design.records.dated:
-        raise DataError("decode needs times of the fitted kind: dates in both, or numbers in both.")
-    notes: list[Note] = []
-    of_errors, names = errors_design(design), [*design.by, *design.covariates.variables]
-
-    def terms(rows: Array) -> Array:
-        covariates = of_errors.covariates
-        return replayed(covariates.blocks, _frame(of_errors, covariates.variables, records, rows))
-
-    recording = design.recording.reading(records, terms, notes)
-    usable = selection.usable_rows(records, names, notes)
+    records = like_the_fit(design, data, "decode", notes)
+    recording = recording_of(design, records, "decode", notes)
+    names = [*design.by, *design.covariates.variables]
+    with hushed():
+        usable = selection.usable_rows(records, names, [])
     spells = _with_lone_looks(
         spells_of(records, recording.code, usable, recording.blank), records, recording, usable
     )
-    if records.origin is not None and design.records.origin is not None:
-        shift = (records.origin - design.records.origin) / pd.Timedelta(days=1)  # for the breaks
-        spells = spells._replace(start=spells.start + shift, stop=spells.stop + shift)
-    frame = _frame(design, names, records, spells.row)
-    group = np.zeros(len(frame), dtype=np.intp)
-    if design.by:
-        group = pd.MultiIndex.from_frame(design.labels).get_indexer(
-            pd.MultiIndex.from_frame(frame[design.by])
-        )
-    if (group < 0).any():
-        raise DataError(
-            f"{records.where(spells.row[group.argmin()])}: no such group of {listing(design.by)} "
-            "was fitted."
-        )
+    group, columns = groups_and_columns(design, records, spells.row, "decode")
     refuse_changing_groups(records, recording, spells, group, design.by)
 
     assembler = Assembler(records, design.structure, design.parameters, recording)
-    columns, likeliest = replayed(design.covariates.blocks, frame), np.full(len(records), -1)
+    likeliest = np.full(len(records), -1)
     posterior = np.full((len(records), len(design.structure.states)), np.nan)
     members = selection.members(group, len(thetas))
     for theta, fitted, rows in zip(thetas, design.groups, members, strict=True):
@@ -87,40 +66,27 @@ def decoded(
         posterior[runs.row[is_row]] = np.minimum(chances[is_row], 1)
         likeliest[runs.row[is_row]] = path[is_row]
     rows, states = np.flatnonzero(likeliest >= 0), np.array(design.structure.states, dtype=object)
-    table = pd.DataFrame({"id": records.ids[records.person[rows]], "time": records.start[rows]})
-    if records.origin is not None:
-        table["date"] = records.origin + pd.to_timedelta(table["time"], unit="D")
+    table = pd.DataFrame({"id": records.ids[records.person[rows]], "time": as_read.start[rows]})
+    if as_read.origin is not None:
+        table["date"] = as_read.origin + pd.to_timedelta(table["time"], unit="D")
     table["state"] = states[likeliest[rows]]
     headings = [f"{state} (state)" if state in table else state for state in states]
+    notes += _set_aside(records, names, likeliest < 0)
     return pd.concat([table, pd.DataFrame(posterior[rows], columns=headings)], axis=1), notes
 
 
-def errors_design(design: Design) -> Design:
-    """The design as the errors see it: their own covariates, and the rows that have those."""
-    recording = design.recording
-    assert isinstance(recording, Misreading)
-    groups = design.groups
-    if recording.covariates.variables:
-        looks = [np.union1d(each.spells.row, each.spells.end_row) for each in groups]
-        read = [np.intersect1d(each, recording.fitted_rows) for each in looks]
-        groups = tuple(
-            replace(
-                each, spells=each.spells._replace(row=rows if len(rows) else recording.fitted_rows)
-            )
-            for each, rows in zip(groups, read, strict=True)
-        )
-    return replace(design, covariates=recording.covariates, groups=groups)
-
-
-def _frame(design: Design, names: Iterable[str], records: Records, rows: Array) -> pd.DataFrame:
-    frame = pd.DataFrame(index=pd.RangeIndex(len(rows)))
-    for name in names:
-        frame[name] = as_in_data(design, name, records.column(name).iloc[rows], "In decode")
-    return frame
+def _set_aside(records: Records, names: list[str], is_lost: Array) -> list[Note]:
+    """A look that only ends an interval needs no covariates, so the result says which are lost."""
+    notes: list[Note] = []
+    for name in dict.fromkeys(names):
+        is_blank = records.column(name).isna().to_numpy()
+        rows, is_lost = np.flatnonzero(is_lost & is_blank), is_lost & ~is_blank
+        notes += records.note(f"Set aside, with no {name}", rows, loud=len(rows) > len(records) / 5)
+    return notes
 
 
 def _with_lone_looks(
-    spells: Spells, records: Records, recording: Misreading, usable: Array
+    spells: Spells, records: Records, recording: Recording, usable: Array
 ) -> Spells:
     """Someone seen once gets a spell of no length, so that their look is decoded too."""
     row = np.flatnonzero(usable & ~np.isin(records.person, records.person[spells.row]))

@@ -1,11 +1,13 @@
 """`fit`: the entry to estimation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from ..hints import Moments, Names
 from ..histories import Histories
 from ..keywords import checked_keywords
-from ..preparation.design import prepare
+from ..preparation.design import Design, prepare
+from ..preparation.moves import spared_by_formula
 from ..preparation.specification import Equal, Formulas, Specification, Split, Stays, Trend
 from .fit import Fit
 
@@ -53,7 +55,7 @@ def fit(
         ``{"baseline": [["1->2", "2->3"]], "age": [["1->4", "2->4"]]}`` has one rate at covariates
         of 0, in each period, for the first pair, and one effect of age for the second.
     fixed : dict, optional
-        Intensities that are not estimated, as in ``{"C->A": 1 / 14}``.
+        Intensities that are not estimated, as in ``{"C->A": 1 / 14}``. They take no covariates.
     weights : str, optional
         A column with each person's weight. A weight of 2 counts as two people, so give sampling
         weights with `cluster`.
@@ -103,4 +105,10 @@ def fit(
         frailty=frailty,
         prior=prior,
     )
-    return Fit(prepare(data, asked))
+    return Fit(designed(data, asked))
+
+
+def designed(data: Histories, asked: Specification) -> Design:
+    design = prepare(data, asked)
+    notes = spared_by_formula(asked, design.structure, design.parts)
+    return replace(design, notes=(*design.notes, *notes))

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import DataError, ModelError, listing, quoted, whole
 from ..hazards.parameters import ZERO
 from ..hints import At, Moments, Names
-from ..histories import Histories, records_of
+from ..histories import Histories
 from ..inference.coefficients import coefficient_limits
 from ..inference.findings import within
 from ..inference.limits import Uncertainty, columns_of, limits_of, linked
@@ -19,7 +19,7 @@ from ..keywords import checked_keywords, checked_methods
 from ..labels import find_heading
 from ..likelihoods.likelihood import Likelihood
 from ..notes import Note, caution
-from ..preparation.design import Design, Group, prepare
+from ..preparation.design import Design, Group
 from ..preparation.misreading import Misreading
 from ..preparation.specification import (
     Equal,
@@ -33,9 +33,11 @@ from ..preparation.specification import (
 )
 from ..questions.question import LOG, LOGIT, PLAIN, Asked, complements, paired
 from ..search.labelling import Collapse, interchangeable
-from .decoding import decoded, errors_design
+from .decoding import decoded
 from .fit import Fit
+from .fitting import designed
 from .profiles import cases_for
+from .replay import errors_design
 
 
 @checked_methods
@@ -174,10 +176,8 @@ class HiddenFit(Fit):
             for each state with its probability given all of that person's looks. Under `stays`, the
             path is the possible one with the highest product of those probabilities.
         """
-        records = self._design.records if data is None else records_of(data)
-        table, notes = decoded(
-            self._design, [each.maximum.theta for each in self._solutions], records
-        )
+        thetas = [each.maximum.theta for each in self._solutions]
+        table, notes = decoded(self._design, thetas, self._design.data if data is None else data)
         has_flats = any(each.maximum.flats for each in self._solutions)
         caveat = (
             "The data do not determine this model, so other histories fit as well."
@@ -327,4 +327,4 @@ def fit_hidden(
             initial=initial,
         ),
     )
-    return HiddenFit(prepare(data, asked))
+    return HiddenFit(designed(data, asked))

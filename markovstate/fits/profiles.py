@@ -14,9 +14,10 @@ from ..hazards.formulas import replayed
 from ..hints import At
 from ..labels import find_heading, heading_key, label
 from ..likelihoods.spells import Spells
-from ..preparation.design import Design, Group
+from ..preparation.design import Design
 from ..preparation.selection import categories, frame_of
 from ..questions.question import Asked
+from .whose import Side, whose_answer
 
 
 class Profiles(NamedTuple):
@@ -26,8 +27,8 @@ class Profiles(NamedTuple):
     columns: Array
     after_vivax: Array | None
     weights: Array | None = None
-    spells: tuple[Spells, ...] = ()  # where they are people of the data, those people's follow-up
-    people: Array | None = None
+    spells: tuple[Spells, ...] = ()  # the follow-up that their means and starts come from
+    people: Array | None = None  # where they are people of the data
 
 
 class Case(NamedTuple):
@@ -60,10 +61,11 @@ def cases_for(design: Design, asked: Asked) -> tuple[list[Case], list[str]]:
                 "one for each person of at=."
             )
         at = at.rows(np.arange(len(versus.shown)))
-    # A standardised contrast is over everyone, in whichever of the groups compared they were.
+    # Both sides of a contrast stand for the same people, in whichever of the groups they were.
     named = [*at.values, *versus.values] if versus else []
     apart = [name for name in design.by if name not in named]
 
+    is_everyone = at.is_everyone or bool(versus and versus.is_everyone)
     cases, placed, matched = [], 0, np.zeros(len(at.shown), dtype=bool)
     keeps_order = not average and all(name in at.values for name in design.by)
     for index in range(len(design.groups)):
@@ -79,10 +81,11 @@ def cases_for(design: Design, asked: Asked) -> tuple[list[Case], list[str]]:
                 np.arange(len(rows)) if average or not others else np.flatnonzero(against == other)
             )
             labels = _labels(design, index, at.rows(rows[own]), asked)
-            sides = [_profiles(design, index, at.rows(rows[own]), average, alike)]
+            whose = alike if is_everyone or other != index else np.array([index])
+            sides = [_profiles(design, index, at.rows(rows[own]), average, whose)]
             if others:
                 given = others if average else others.rows(own)
-                sides.append(_profiles(design, int(other), given, average, alike))
+                sides.append(_profiles(design, int(other), given, average, whose))
                 shown = (
                     given.shown.iloc[: len(labels)]
                     if given.is_everyone or not average
@@ -95,7 +98,10 @@ def cases_for(design: Design, asked: Asked) -> tuple[list[Case], list[str]]:
     if not matched.all():
         row = at.shown.iloc[int(matched.argmin())].to_dict()
         raise DataError(f"In at=: the data have nobody in the group of {row}.")
-    return cases, notes
+    is_pooled = any(len(case.sides[0].spells) > 1 for case in cases)
+    read = {"at": at} | ({"versus": versus} if versus else {})
+    described = [Side(key, list(each.values), each.is_everyone) for key, each in read.items()]
+    return cases, notes + whose_answer(design, asked, described, apart if is_pooled else design.by)
 
 
 def _is_in(design: Design, values: pd.DataFrame, group: int) -> Array:
@@ -132,11 +138,11 @@ def _labels(design: Design, group: int, given: _Given, asked: Asked) -> pd.DataF
 def _profiles(design: Design, group: int, given: _Given, average: bool, alike: Array) -> Profiles:
     """`alike` are the groups whose people count as everyone."""
     values, variables = given.values, list(design.covariates.variables)
-    if not given.is_everyone:
-        columns = _at_means(design, design.groups[group], values)
-        weights = np.full(len(columns), 1 / len(columns)) if average else None
-        return Profiles(group, columns, _after_vivax(design, group, values), weights)
     spells = tuple(design.groups[each].spells for each in alike)
+    if not given.is_everyone:
+        columns = _at_means(design, np.concatenate([each.row for each in spells]), values)
+        weights = np.full(len(columns), 1 / len(columns)) if average else None
+        return Profiles(group, columns, _after_vivax(design, group, values), weights, spells)
     rows = _first_rows(design, np.sort(np.concatenate([each.row for each in spells])), values)
     frame = _own_frame(design, variables, rows).copy()
     for name in (name for name in variables if name in values):
@@ -155,7 +161,7 @@ def _first_rows(design: Design, rows: Array, given: pd.DataFrame) -> Array:
         names = [name for name in design.covariates.variables if name not in given]
         is_usual = np.ones(len(rows), dtype=bool)
         for name, column in _own_frame(design, names, rows).items():
-            if column.dtype == "category" or name in _categorical(design):
+            if column.dtype == "category" or name in design.covariates.categorical:
                 is_usual &= column.isin(column[is_asked].unique()).to_numpy()
         rows = rows[is_usual]
     return rows[run_starts(design.records.person[rows])]
@@ -214,15 +220,7 @@ def _read(design: Design, at: At | None, keyword: str, average: bool, notes: lis
         least, most = records.column(name).min(), records.column(name).max()
         if not given[name].between(least, most).all():
             notes.append(f"Extrapolated: the data have {name} from {least:g} to {most:g} only.")
-    is_everyone = average and len(shown) == 1 and not is_table
-    lacking = [name for name in design.covariates.variables if name not in given]
-    if design.covariates.variables and average:
-        whom = "in the data, as first seen" if is_everyone else "given"
-        notes.append(f"This is the mean over the people {whom}.")
-    if lacking and not is_everyone:
-        whose = "At" if keyword == "at" else "For versus=, at"
-        notes.append(f"{whose} their means: {listing(lacking, 20)}. Choose values with {keyword}=.")
-    return _Given(shown, given, is_everyone)
+    return _Given(shown, given, average and len(shown) == 1 and not is_table)
 
 
 def as_in_data(design: Design, name: str, values: pd.Series, place: str) -> Array | pd.Categorical:
@@ -233,7 +231,8 @@ def as_in_data(design: Design, name: str, values: pd.Series, place: str) -> Arra
         )
     rows = np.concatenate([group.spells.row for group in design.groups])
     fitted = frame_of(design.records, [name], rows)[name]
-    if fitted.dtype != "category" and name not in design.by and name not in _categorical(design):
+    labels = set(design.by).union(*(block.labels() for block in design.covariates.blocks))
+    if fitted.dtype != "category" and name not in labels:
         numbers = pd.to_numeric(values.astype(object), errors="coerce").to_numpy(dtype=float)
         if not np.isfinite(numbers).all():
             wrong = values.iloc[int(np.isfinite(numbers).argmin())]
@@ -251,10 +250,6 @@ def as_in_data(design: Design, name: str, values: pd.Series, place: str) -> Arra
     )
 
 
-def _categorical(design: Design) -> set[str]:
-    return {name for block in design.covariates.blocks for name in block.categorical()}
-
-
 def _own_frame(design: Design, names: list[str], rows: Array) -> pd.DataFrame:
     """Some rows of the data, with the categories of the whole fit."""
     every = np.concatenate([rows, *(group.spells.row for group in design.groups)])
@@ -270,17 +265,18 @@ def columns_at(design: Design, rows: Array) -> Array:
     )
 
 
-def _at_means(design: Design, group: Group, given: pd.DataFrame) -> Array:
+def _at_means(design: Design, rows: Array, given: pd.DataFrame) -> Array:
     """Numbers not given are at their means, and categories not given in their proportions."""
     lacking = [name for name in design.covariates.variables if name not in given]
     if not lacking:
         return replayed(design.covariates.blocks, given)
-    rows = group.spells.row
     rows = rows[design.is_asked_about[rows]] if design.is_asked_about[rows].any() else rows
     data = _own_frame(design, lacking, rows)
     weights = design.sampling.weights[design.records.person[rows]]
     mixed = [
-        name for name in lacking if name in _categorical(design) or data[name].dtype == "category"
+        name
+        for name in lacking
+        if name in design.covariates.categorical or data[name].dtype == "category"
     ]
     number, example = distinct(np.zeros(len(data)), *(categories(data[name])[0] for name in mixed))
     person, kind = np.divmod(np.arange(len(given) * len(example)), len(example))

@@ -1,5 +1,6 @@
 """`Effect`: what some controls do to the moves of one model."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,8 +84,7 @@ def effect_of(
     opened = np.zeros(allowed.shape, dtype=bool)
     for each in controls_in(control):
         distance = shifted[1] if shifted and shifted[0] == each else 0.0
-        for change in each._changes:
-            pairs, is_by_person = _pairs(change, structure, each)
+        for change, pairs, is_by_person in _named(each, structure):
             if change.value:
                 opened |= pairs & ~(pairs & allowed).any(axis=1, keepdims=True)
             if (timers := np.argwhere(pairs & is_timer)).size:
@@ -103,6 +103,36 @@ def effect_of(
     source, target = np.hstack([[structure.source, structure.target], np.nonzero(opened)])
     steps = tuple(Step(pairs[source, target], *rest) for pairs, *rest in marked)  # type: ignore[arg-type]
     return Effect(source, target, steps, tuple(notes))
+
+
+def _named(control: Control, structure: Structure) -> list[tuple[Change, Array, bool]]:
+    """Each change with its moves. Values that are set never overlap, so their order is nothing."""
+    named = [(change, *_pairs(change, structure, control)) for change in control._changes]
+    values = [(change, pairs) for change, pairs, _ in named if not change.factor]
+    if np.max(sum(pairs.astype(int) for _, pairs in values)) <= 1:
+        return named
+    found = [each for each in named if each[0].factor]
+    for source, state in enumerate(structure.states):
+        own = [(change, pairs) for change, pairs in values if pairs[source].any()]
+        own.sort(key=lambda each: (each[1][source].sum(), each[0].source != state))
+        rests: list[tuple[Array, float]] = []
+        for index, (change, pairs) in enumerate(own):
+            targets = pairs[source]
+            if any(earlier.target == change.target for earlier, _ in own[:index]):
+                continue  # this part has a value of its own
+            taken = sum(rest for parts, rest in rests if (parts & targets).any())
+            for parts, _ in rests:
+                targets = targets & ~parts
+            rest = 0.0 if np.isclose(change.value, taken, 1e-9, 0) else change.value - taken
+            if rest < 0 or (rest and not targets.any()):
+                raise ModelError(
+                    f"Control {control.name}: {move_name((state, change.target))} is set to "
+                    f"{change.value:g}, but its parts are set to {taken:g} in all."
+                )
+            rests.append((targets, rest))
+            row = np.arange(len(targets)) == source
+            found.append((replace(change, value=rest), np.outer(row, targets), False))
+    return found
 
 
 def _pairs(change: Change, structure: Structure, control: Control) -> tuple[Array, bool]:

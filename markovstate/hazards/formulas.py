@@ -16,6 +16,14 @@ from ..arrays import Array
 from ..errors import DataError, MarkovStateError, ModelError, quoted
 
 _CONTEXT = ("np", "contr", "Treatment", "Sum", "Poly", "Diff", "Helmert", "int", "float", "str")
+_AFFINE = ("I", "Q", "center", "scale", "standardize")
+_POWER = re.compile(r"\^\s*\(?\s*[-+]?\.?\d")
+_FROM_R = {
+    r"\bfactor\s*\(": "For R's factor(x), write C(x).",
+    r"\brelevel\s*\(": "For R's relevel(x, 'b'), write C(x, contr.treatment('b')).",
+    r"\bns\s*\(": "For R's ns(x, 3), write cr(x, df=3, constraints='center').",
+    r"\w\s*\(.*\^": "For a power, write ** in place of ^, as in I(age**2).",
+}
 _MOST_TRIALS = 12  # rows on which a formula is tried alone
 _FILTERS = threading.RLock()  # all threads share the filters of warnings
 
@@ -34,6 +42,9 @@ def variables_in(formula: Any) -> list[str]:
             "Each move always has its own baseline."
         )
     with _explained(formula, ModelError):
+        code = [each.expr for each in _factors(parsed) if each.eval_method.value == "python"]
+        if any(_POWER.search(re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "x", each)) for each in code):
+            raise ValueError("^ is an exclusive or.")  # which whole numbers would silently get
         return list(dict.fromkeys(name for factor in _factors(parsed) for name in _reads(factor)))
 
 
@@ -42,7 +53,7 @@ def _reads(factor: Any) -> list[str]:
     if factor.eval_method.value != "python":
         return [factor.expr] if factor.eval_method.value == "lookup" else []
     ticked = re.findall(r"`([^`]*)`", factor.expr)
-    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "0", factor.expr).strip(), mode="eval")))
+    nodes = list(ast.walk(_tree(factor, "0")))
     calls = [node for node in nodes if isinstance(node, ast.Call)]
     called = {call.func for call in calls}
     ticked += [
@@ -50,6 +61,25 @@ def _reads(factor: Any) -> list[str]:
     ]
     names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
     return [*ticked, *(name for name in names if name not in _CONTEXT)]
+
+
+def _tree(factor: Any, ticked: str) -> ast.expr:
+    return ast.parse(re.sub(r"`[^`]*`", ticked, factor.expr).strip(), mode="eval").body
+
+
+def _is_affine(node: ast.expr) -> bool:
+    match node:
+        case ast.Call(ast.Name(name), [inner, *_]):
+            return name in _AFFINE and _is_affine(inner)
+        case ast.BinOp(left, ast.Add() | ast.Sub(), right):
+            return _is_affine(left) and _is_affine(right)
+        case (
+            ast.BinOp(inner, ast.Mult() | ast.Div(), ast.Constant())
+            | ast.BinOp(ast.Constant(), ast.Mult(), inner)
+            | ast.UnaryOp(ast.USub(), inner)
+        ):
+            return _is_affine(inner)
+    return isinstance(node, ast.Name | ast.Constant)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +132,33 @@ class Block:
         factors = {factor for factor, (kind, _) in states if kind.value == "categorical"}
         read = [_reads(factor) for factor in _factors(self.spec.formula) if factor.expr in factors]
         return set(self.codes).union(*read)
+
+    def labels(self) -> set[str]:
+        """Those of them whose values are the categories themselves, unlike x in C(x > 40)."""
+        computed = [
+            _reads(factor)
+            for factor in _factors(self.spec.formula)
+            if factor.eval_method.value == "python"
+            and any(isinstance(n, ast.Compare | ast.BinOp) for n in ast.walk(_tree(factor, "x")))
+        ]
+        return self.categorical().difference(*computed) | self.codes
+
+    def bent(self, numbers: Collection[str], averaged: Collection[str]) -> list[str]:
+        """The terms whose mean is not their value at the means of these `numbers`."""
+        found = []
+        for term in self.spec.formula:
+            own = [each for each in term.factors if set(_reads(each)) & set(averaged)]
+            coded = [each for each in own if each.eval_method.value == "python"]
+            if any(set(_reads(each)) & set(numbers) for each in own) and (
+                len(own) > 1 or not all(_is_affine(_tree(each, "x")) for each in coded)
+            ):
+                found.append(str(term))
+        return found
+
+    def splines_with_a_level(self) -> list[str]:
+        """The cubic splines whose columns add up to 1, as the baseline's does."""
+        texts = dict.fromkeys(factor.expr for factor in _factors(self.spec.formula))
+        return [text for text in texts if re.match(r"c[rcs]\((?!.*constraints)", text)]
 
     def columns_named(self, name: str) -> list[int]:
         """The column of this name, or else those of this term, or of the terms of this variable."""
@@ -218,4 +275,6 @@ def _explained(formula: str, error: type[MarkovStateError]) -> Iterator[None]:
             yield
     except Exception as cause:
         reason = (str(cause).strip().splitlines() or [type(cause).__name__])[0]
-        raise error(f"The formula {quoted(formula)} fails: {reason}") from cause
+        hints = [hint for habit, hint in _FROM_R.items() if re.search(habit, formula)]
+        problem = f"The formula {quoted(formula)} fails: {reason}"
+        raise error(" ".join([problem, *hints])) from cause

@@ -20,6 +20,10 @@ class Covariates(NamedTuple):
     blocks: tuple[Block, ...]
     variables: tuple[str, ...]
 
+    @property
+    def categorical(self) -> set[str]:
+        return {name for block in self.blocks for name in block.categorical()}
+
 
 def learn_covariates(
     records: Records, formulas: list[str], variables: list[str], rows: Array, notes: list[Note]
@@ -52,6 +56,13 @@ def learn_covariates(
             notes.append(
                 caution(
                     f"The formula {quoted(formula)} has no effect to estimate: it has one category."
+                )
+            )
+        if not block.informative.all() and (splines := block.splines_with_a_level()):
+            notes.append(
+                caution(
+                    f"The columns of {splines[0]} add up to 1, so they are collinear with the "
+                    f"""baseline. Write {splines[0][:-1]}, constraints="center")."""
                 )
             )
         blocks.append(block)

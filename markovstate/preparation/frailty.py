@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..arrays import Array, distinct, distinct_rows, preceding, run_starts
+from ..arrays import Array, preceding, run_starts
 from ..errors import ModelError, listing
 from ..hazards.curves import Curves
 from ..hazards.structure import Structure
@@ -13,7 +13,7 @@ from ..labels import move_name
 from ..likelihoods.curved import CurvedLikelihood, Stays
 from ..likelihoods.frail import Frail, UnwatchedFrail, WatchedFrail
 from ..likelihoods.objective import Objective
-from ..likelihoods.spells import Spells, cut_at
+from ..likelihoods.spells import Spells
 from .assembly import Assembler
 from .moves import positions
 from .specification import Specification
@@ -77,15 +77,11 @@ def _level(
         assembler.parameters,
         assembler.recording,
     )
-    profile, example = distinct_rows(columns)
-    cut, period = cut_at(spells, structure.breaks, recording.certain)
-    profile = profile[np.searchsorted(spells.row, cut.row)] * parameters.periods + period
-    periods = np.tile(np.eye(parameters.periods), (len(example), 1))
-    profiles = np.hstack([periods, columns[example].repeat(parameters.periods, axis=0)])
+    cut, profile, profiles, person, _ = assembler.laid_out(spells, columns)
     size, state = len(structure.states), recording.possible.argmax(axis=1)
     move = np.full((size, size), -1)
     move[structure.source, structure.target] = np.arange(len(structure.moves))
-    person, zeros = distinct(assembler.records.person[cut.row])[0], np.zeros(len(profile))
+    zeros = np.zeros(len(profile))
     before, span = state[cut.before], cut.stop - cut.start
     stays = Stays(
         person, profile, before, move[before, state[cut.after]], zeros, zeros, span, zeros > 0

@@ -8,7 +8,7 @@ from ..hazards.structure import Structure
 from ..histories import Histories, Records
 from ..labels import Move, move_name, natural_order, parse_moves
 from ..notes import Note, caution
-from .specification import Formulas
+from .specification import Formulas, Specification
 
 Parts = Mapping[str, tuple[str, ...]]  # each split state's parts
 
@@ -101,11 +101,28 @@ def fixed_moves(
     for move, value in values.items():
         if move[1] in parts and value:
             raise ModelError(f"In fixed=: {move[1]} is split, so fix the move into each part.")
-    return {
-        index: value
-        for move, value in values.items()
-        for index in positions(move_name(move), structure, parts, "fixed")
-    }
+    named = {move: set(positions(move_name(move), structure, parts, "fixed")) for move in values}
+    held = {}
+    for index in sorted(set().union(*named.values())):
+        # A part that is named keeps its value, whatever is given for its whole.
+        wholes = {m: (m[0] in parts) + (m[1] in parts) for m in named if index in named[m]}
+        nearest = [move for move in wholes if wholes[move] == min(wholes.values())]
+        if len({values[move] for move in nearest}) > 1:
+            raise ModelError(
+                f"In fixed=: {listing(map(move_name, nearest))} give "
+                f"{move_name(structure.moves[index])} two values. Name that move too."
+            )
+        held[index] = values[nearest[0]]
+    return held
+
+
+def spared_by_formula(asked: Specification, structure: Structure, parts: Parts) -> list[Note]:
+    """One formula for all moves leaves out those that are fixed, where msm does not."""
+    held = fixed_moves(asked.fixed, structure, parts)
+    names = listing(move_name(structure.moves[move]) for move in sorted(held) if held[move])
+    if not names or not isinstance(asked.covariates, str):
+        return []
+    return [Note(f"The formula leaves out {names}: a fixed intensity is the same for everyone.")]
 
 
 def formulas_of(

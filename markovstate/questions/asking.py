@@ -35,9 +35,10 @@ class Questions(ABC):
         `Fit` only. People, in the data's own columns. Covariates left out are at their means.
     versus : dict or DataFrame
         `Fit` only. Other people. The answer is then `at` against these: a `difference` and a
-        `ratio` in the key `measure`, each with a `p_value`.
+        `ratio` in the key `measure`, each with a `p_value`. Across `by` groups, both sides have the
+        means and starts of those groups together.
     average : bool
-        `Fit` only. Give the mean answer over the people of `at`, or of the data, in each group.
+        `Fit` only. Give the mean answer over the people of `at`, or over each group's own people.
     level : float
         `Fit` only. The level of the limits (default 0.95).
     """

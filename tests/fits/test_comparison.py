@@ -143,3 +143,11 @@ def test_p_is_uniform_under_clusters_and_sampling_weights():
     fits = (ms.fit(clinics(seed), by="arm", weights="w", cluster="clinic") for seed in range(80))
     p_values = [ms.assess.groups_differ(fit)["p_value"][0] for fit in fits]
     assert kstest(p_values, "uniform").pvalue > 0.05
+
+
+def test_a_df_that_is_raised_to_one_is_said():
+    data = ms.read_sojourns(ms.Model({"a->b": 1}).simulate(200, until=2, seed=1))
+    small, large = (ms.fit(data, trend=trend) for trend in ("linear", "smooth"))
+    table = ms.lr_test(small, large)
+    assert large.n_params - small.n_params < 1 == table["df"].item()
+    assert "df is taken as 1" in " ".join(table.attrs["notes"])

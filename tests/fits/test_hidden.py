@@ -234,3 +234,20 @@ def test_starts_that_disagree_are_reported_and_switched_labels_are_not_kept(monk
 def test_bad_input(options, message):
     with pytest.raises(ms.MarkovStateError, match=message):
         fitted(**options)
+
+
+def test_decoding_counts_every_look_that_it_sets_aside():
+    is_blank = (TABLE["id"] == 2) | ((TABLE["id"] == 3) & (TABLE["time"] == 9))
+    found = fitted(TABLE.assign(z=(TABLE["id"] % 2).mask(is_blank)), covariates="z").decode()
+    assert len(TABLE) - len(found) == 10
+    assert "with no z: 10 rows" in " ".join(found.attrs["notes"])
+
+
+def test_new_people_are_decoded_on_the_fits_clock_and_shown_on_their_own():
+    table = TABLE.assign(time=pd.Timestamp("2020-01-01") + pd.to_timedelta(TABLE["time"], unit="D"))
+    table = table[(table["id"] != 8) | (TABLE["time"] >= 3)]
+    fit = fitted(table, breaks=["2020-01-06"])
+    new = fit.decode(ms.read_panel(table[table["id"] == 8], state="pcr"))
+    old = fit.decode().query("id == '8'")
+    np.testing.assert_allclose(new["pos"], old["pos"])
+    assert new["date"].tolist() == old["date"].tolist() and new["time"][0] == 0

@@ -326,3 +326,14 @@ def test_the_command_line_takes_both_options(tmp_path):
     ]:
         shown = pd.read_csv(io.StringIO(CliRunner().invoke(app, [*command, *flags]).stdout))
         assert numbers(shown) == pytest.approx(numbers(expected))
+
+
+@pytest.mark.parametrize(("family", "advice"), [("lognormal", "by aic"), ("poisson", "densities")])
+def test_measures_of_two_families_are_not_nested(family, advice):
+    data = read(TABLE.assign(few=TABLE["few"] + 1))
+    fits = [
+        ms.fit_hidden(data, list(RATES), measures={"x": "normal", "few": each}, starts=1)
+        for each in ("normal", family)
+    ]
+    with pytest.raises(ms.ModelError, match=f'"few" is normal in the first and {family}.*{advice}'):
+        ms.lr_test(*fits)
