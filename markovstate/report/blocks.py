@@ -90,12 +90,13 @@ class Section:
 
 
 class Page(NamedTuple):
-    """`answers` fill the first screen."""
+    """`answers` fill the first screen, under any `cautions` about the data."""
 
     title: str
     scope: str
     answers: list[Section]
     sections: list[Section]
+    cautions: Sequence[str] = ()
 
 
 def limited(

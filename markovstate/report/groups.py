@@ -91,6 +91,14 @@ def direction(difference: pd.Series, comparisons: int) -> int:
     return int(np.sign(difference["estimate"])) if is_clear else 0
 
 
+def counted_direction(one: pd.Series, other: pd.Series) -> int:
+    """The same from the limits of two shares, by Newcombe's square-and-add."""
+    sign = 1 if one["estimate"] > other["estimate"] else -1
+    high, low = (one, other)[::sign]
+    margin = np.hypot(high["estimate"] - high["lower"], low["upper"] - low["estimate"])
+    return sign if high["estimate"] - low["estimate"] > margin else 0
+
+
 def verdict(say: Language, sign: int) -> str:
     return [say("lower"), say("no clear difference"), say("higher")][sign + 1]
 

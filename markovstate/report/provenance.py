@@ -9,6 +9,12 @@ from .blocks import Block, Bullets, Cell, Table, count
 from .language import Language
 
 _COUNTS = re.compile(r'(?<=") \([\d,]+\)')  # of each result, where one patient might stand alone
+_MUCH_LOST = "A large share of the rows was set aside"
+
+
+def losses(say: Language, data: Histories) -> list[str]:
+    """The note that is too grave to wait for the end of the page."""
+    return [say.reworded(note) for note in dict.fromkeys(data.notes) if note.startswith(_MUCH_LOST)]
 
 
 def provenance(say: Language, data: Histories) -> list[Block]:

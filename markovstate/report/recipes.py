@@ -1,6 +1,8 @@
 """Reshaping between the public calls. A report prints these, so each stands alone."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
+from typing import Any
 
 import pandas as pd
 
@@ -13,7 +15,7 @@ def episodes_of(data: ms.Histories) -> pd.DataFrame:
     is_ill = stays["from_state"] == "C"
     episodes = stays[is_ill & ~is_ill.groupby(stays["id"]).shift(fill_value=False)].copy()
     following = episodes.groupby("id")["start"].shift(-1)
-    episodes["followed_to"] = stays.groupby("id")["stop"].transform("max")
+    episodes["followed_to"] = episodes["id"].map(stays.groupby("id")["stop"].max())
     episodes["stop"] = following.fillna(episodes["followed_to"])
     episodes["to_state"] = following.notna().map({True: "next episode", False: None})
     episodes["nth_episode"] = (episodes.groupby("id").cumcount() + 1).clip(upper=3)
@@ -44,6 +46,23 @@ def histories_of(stays: pd.DataFrame, groups: pd.Series | None = None) -> ms.His
     if groups is not None:
         table = table.assign(group=groups).dropna(subset="group")
     return ms.read_sojourns(table.assign(id=pd.factorize(table["id"])[0]), keep_case=True)
+
+
+def after_window(episodes: pd.DataFrame, window: float) -> pd.DataFrame:
+    """The waits from the end of the window, inside which a visit is the same episode.
+
+    The odd return inside it, after a negative test, counts on the first day past it.
+    """
+    start = episodes["start"] + window
+    earliest = start + episodes["to_state"].notna()
+    return episodes.assign(start=start, stop=episodes["stop"].clip(lower=earliest))
+
+
+def risks_of(fit: ms.Fit, days: Sequence[float], window: float, **groups: Any) -> pd.DataFrame:
+    """The risk by some days since the episode began, from a fit to `after_window`."""
+    table = fit.first_passage([day - window for day in days], "episode", **groups)
+    table = table[table["to_state"] == "next episode"].reset_index(drop=True)
+    return table.assign(time=table["time"] + window)
 
 
 def successions_of(episodes: pd.DataFrame, species: pd.Series) -> ms.Histories:

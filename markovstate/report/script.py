@@ -56,7 +56,8 @@ class Script:
 
     def text(self) -> str:
         head = (
-            "from statistics import NormalDist\n\nimport pandas as pd\nimport markovstate as ms\n"
+            "from collections.abc import Sequence\nfrom statistics import NormalDist\n"
+            "from typing import Any\n\nimport pandas as pd\nimport markovstate as ms\n"
         )
         return "\n\n".join([head, *map(inspect.getsource, self._recipes), "\n".join(self._lines)])
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 from ..fits.fitting import fit
 from ..histories import Histories, records_of
 from .blocks import Cell, Section, Table, count, per_hundred, share
@@ -18,18 +20,27 @@ def compared(
     data: Histories,
     by: list[str],
     options: Mapping[str, object],
+    people: pd.DataFrame,
     start: str,
     time: float,
     span: str,
 ) -> tuple[Section, Section]:
-    """Each group's share in each state after some time, against the largest group's."""
+    """Each group's share in each state after some time, against the largest group's.
+
+    `people` has each one's `span` of follow-up, and whether it `has_ended` in a final state.
+    """
     answer, full = Section(say("Do the groups differ?")), Section(say("Each group in full"))
     records, title = records_of(data), grouping_name(say, by)
     columns = [records.column(name) for name in by]
-    everyone = records.column("id").groupby(columns, observed=True).nunique()
-    sizes = everyone[everyone >= FEWEST].sort_values(ascending=False, kind="stable")
+    members = records.column("id").groupby(columns, observed=True)
+    everyone = members.nunique()
+    large = everyone[everyone >= FEWEST].sort_values(ascending=False, kind="stable")
+    is_followed = members.unique()[large.index].map(lambda ids: _reaches(people.loc[ids], time))
+    sizes = large[is_followed.to_numpy(bool)]
+    too_short = say("Groups in which nobody was followed for {span} are left out.", span=span)
     if len(sizes) < 2:
-        answer.blocks = [say("There are no groups large enough to compare.")]
+        none = say("There are no groups large enough to compare.")
+        answer.blocks = [none if len(large) < 2 else too_short]
         return answer, full
     groups = sizes.index.to_frame().to_dict("records")
     fitted = script.let("groups_fit", fit, data, by=by, **options)  # type: ignore[arg-type]
@@ -66,8 +77,14 @@ def compared(
                 clear.append((abs(difference["estimate"]), text))
     answer.blocks = [text for _, text in sorted(clear, reverse=True)[:MOST_NAMED]]
     answer.blocks = answer.blocks or [
-        say("By {grouping}, the data show no clear difference.", grouping=title)
+        say(
+            "By {grouping}, the data show no clear difference from “{reference}” after {span}.",
+            grouping=title,
+            reference=names[0],
+            span=span,
+        )
     ]
+    answer.blocks += [too_short] * (len(sizes) < len(large))
     headings = [capital(title), say("People"), say("State"), say("Share (95% limits)")]
     headings += [say("Difference, in points"), say("Verdict")]
     caption = say("{span} after a start in “{state}”", span=span, state=start)
@@ -78,8 +95,14 @@ def compared(
             "0.05. Groups may differ in other ways too: a difference is not a cause."
         ),
     ]
-    if len(sizes) < len(everyone) or any(column.isna().any() for column in columns):
+    if len(large) < len(everyone) or any(column.isna().any() for column in columns):
         full.blocks.append(
             say("People with no group, or in one of fewer than {n}, are left out.", n=FEWEST)
         )
     return answer, full
+
+
+def _reaches(people: pd.DataFrame, time: float) -> bool:
+    """Whether someone was followed so long, or those followed longest reached a final state."""
+    last = people[people["span"] == people["span"].max()]
+    return bool(last["span"].max() >= time or last["has_ended"].all())

@@ -61,6 +61,7 @@ def states_page(
             data,
             by,
             paths.options,
+            paths.people,
             paths.start,
             paths.times[-1],
             paths.span(paths.times[-1]),
@@ -93,6 +94,12 @@ class Paths:
         firsts = persons["state" if is_panel else "from_state"].first().value_counts().index
         self.start = str(next((state for state in firsts if state in states), min(states)))
         spans = persons["time"].agg(np.ptp) if is_panel else persons["duration"].sum()
+        last = (
+            persons["state" if is_panel else "to_state"]
+            .nth(-1)
+            .set_axis(frame["id"].drop_duplicates(keep="last"))
+        )
+        self.people = pd.DataFrame({"span": spans, "has_ended": last.notna() & ~last.isin(states)})
         reach = spans[spans > 0].quantile(0.75)
         if self.is_timed:
             self.counts = script.let("counts", direct, data)

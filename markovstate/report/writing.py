@@ -20,6 +20,7 @@ from ..readers.sources.options import Sources
 from .blocks import Page
 from .groups import checked_grouping, hidden_line
 from .language import Language
+from .provenance import losses
 from .reading import read
 from .register import register_page
 from .script import Script
@@ -57,7 +58,7 @@ def write(
             page = register_page(say, script, data, columns, _last_move(source, reading))
         else:
             raise ModelError("A register's moves are fixed, so its report takes no transitions=.")
-    page = page._replace(title=title or page.title)
+    page = page._replace(title=title or page.title, cautions=[*losses(say, data), *page.cautions])
     write_whole({out: _html(say, script, page, remark, is_register)})
     return out
 

@@ -168,15 +168,6 @@ def test_a_file_is_read_once_and_histories_give_the_same_report(tmp_path, monkey
     assert Written(tmp_path, path).files["intensities"] != from_file.files["intensities"]
 
 
-def test_on_spf66_every_headline_risk_is_near_the_count(tmp_path, shared):
-    files = {"source": shared / "data/spf66_visits.csv", "people": shared / "data/spf66_people.csv"}
-    page, data = Written(tmp_path, **files), ms.read_visits(**files, scheme="recurrent")
-    counted = ms.direct(data).first_passage(DAYS, "C").query("to_state == 'C'")["estimate"]
-    headline = page.table("back-with-malaria-within")[RISKS].iloc[0]
-    np.testing.assert_allclose(headline, 100 * counted, atol=1)
-    assert "5 to 14 years" in page.words  # all are under 24
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

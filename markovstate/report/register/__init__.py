@@ -5,6 +5,7 @@ from ..blocks import Page
 from ..language import Language
 from ..script import Script
 from .contrasts import who
+from .gaps import silence
 from .recurrence import how_many
 from .scenarios import what_would_help
 from .study import Study
@@ -35,4 +36,5 @@ def register_page(
         scope,
         [risk, groups, best],
         [section for section in sections if section.blocks],
+        silence(study),
     )

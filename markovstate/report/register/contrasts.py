@@ -1,14 +1,31 @@
 """Who comes back: the risk in each group, and against another."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
+from .. import recipes
 from ..blocks import Block, Cell, Figures, Section, Table, count, into, per_hundred, share
 from ..charts import MOST_LINES, Chart
-from ..groups import FEW_EVENTS, FEWEST, capital, direction, grouping_name, verdict
+from ..groups import (
+    FEW_EVENTS,
+    FEWEST,
+    SIGNIFICANCE,
+    capital,
+    counted_direction,
+    direction,
+    grouping_name,
+    verdict,
+)
 from .recurrence import day_heading, risk_chart
 from .study import EPISODE, NEXT, SMALL, Risks, Study, of_group, on_day
 
 MOST_NAMED = 3  # groups in one sentence
+
+
+class Difference(NamedTuple):
+    row: pd.Series
+    sign: int  # 0 unless model and count agree: on small groups the model alone is too sure
 
 
 def who(study: Study) -> tuple[Section, Section]:
@@ -31,6 +48,10 @@ def who(study: Study) -> tuple[Section, Section]:
                 "several. A group is called higher or lower only where chance is an unlikely "
                 "explanation. Groups may differ in other ways too: a difference is not a cause."
             ),
+            say(
+                "Limits that just miss 0 may not be enough for that. No clear difference does not "
+                "mean that there is none."
+            ),
             *full.blocks,
             Figures(
                 say("Lines are the model, with 95% limits. Dots are the direct count."),
@@ -50,7 +71,7 @@ def _reference(study: Study, risks: Risks) -> str:
     return choices[0] if choices else sizes.index[0]
 
 
-def _differences(study: Study, risks: Risks, reference: str) -> dict[str, pd.Series]:
+def _differences(study: Study, risks: Risks, reference: str) -> dict[str, Difference]:
     """For the groups that were followed long enough."""
     known = set(risks.model.query("time == @study.day").dropna(subset="estimate")["group"])
     others = [group for group in risks.names if group != reference and group in known]
@@ -58,17 +79,35 @@ def _differences(study: Study, risks: Risks, reference: str) -> dict[str, pd.Ser
         return {}
     table = study.script.ask(
         f"{risks.key}_contrast",
-        risks.fit.first_passage,
-        study.day,
-        EPISODE,
+        recipes.risks_of,
+        risks.fit,
+        [study.day],
+        study.quiet,
         at={"group": others},
         versus={"group": reference},
     )
-    rows = into(table, NEXT).query("measure == 'difference'")
-    return {row["group"]: row for _, row in rows.iterrows()}
+    rows = table.query("measure == 'difference'")
+    if not any(direction(row, len(others)) for _, row in rows.iterrows()):
+        return {row["group"]: Difference(row, 0) for _, row in rows.iterrows()}
+    counts = study.script.ask(
+        f"{risks.key}_counted_contrast",
+        risks.count.first_passage,
+        study.day,
+        EPISODE,
+        level=1 - SIGNIFICANCE / len(others),
+    )
+    counted = into(counts, NEXT).set_index("group")
+    found = {}
+    for _, row in rows.iterrows():
+        sign = direction(row, len(others))
+        is_counted = sign == counted_direction(counted.loc[row["group"]], counted.loc[reference])
+        found[row["group"]] = Difference(row, sign * is_counted)
+    return found
 
 
-def _sentence(study: Study, risks: Risks, reference: str, differences: dict[str, pd.Series]) -> str:
+def _sentence(
+    study: Study, risks: Risks, reference: str, differences: dict[str, Difference]
+) -> str:
     say = study.say
 
     def named(group: str) -> str:
@@ -81,11 +120,12 @@ def _sentence(study: Study, risks: Risks, reference: str, differences: dict[str,
             names.append(say.plural("{n} more group", "{n} more groups", more))
         return say.listing(names)
 
-    ranked = sorted(differences, key=lambda group: -abs(differences[group]["estimate"]))
-    higher, lower = (
-        [g for g in ranked if direction(differences[g], len(differences)) == sign]
-        for sign in (1, -1)
-    )
+    if not differences:
+        return say(
+            "By {grouping}, too few were followed long enough to compare.", grouping=risks.title
+        )
+    ranked = sorted(differences, key=lambda group: -abs(differences[group].row["estimate"]))
+    higher, lower = ([g for g in ranked if differences[g].sign == sign] for sign in (1, -1))
     values = {"grouping": risks.title, "days": study.day, "reference": named(reference)}
     if higher and lower:
         return say(
@@ -107,10 +147,20 @@ def _sentence(study: Study, risks: Risks, reference: str, differences: dict[str,
             lower=several(lower),
             **values,
         )
-    return say("By {grouping}, the data show no clear difference.", grouping=risks.title)
+    if len(risks.names) > 2:  # two of the others may yet differ
+        return say(
+            "By {grouping}, the data show no clear difference in the {days}-day risk from "
+            "{reference}.",
+            **values,
+        )
+    return say(
+        "By {grouping}, the data show no clear difference in the {days}-day risk.",
+        grouping=risks.title,
+        days=study.day,
+    )
 
 
-def _table(study: Study, risks: Risks, reference: str, differences: dict[str, pd.Series]) -> Table:
+def _table(study: Study, risks: Risks, reference: str, differences: dict[str, Difference]) -> Table:
     say = study.say
     rows: list[list[Cell | str]] = []
     for group, name in risks.names.items():
@@ -122,8 +172,7 @@ def _table(study: Study, risks: Risks, reference: str, differences: dict[str, pd
         ]
         row += [share(say, on_day(own, day)) for day in study.days]
         if group in differences:
-            sign = direction(differences[group], len(differences))
-            row += [per_hundred(say, differences[group]), verdict(say, sign)]
+            row += [per_hundred(say, differences[group].row), verdict(say, differences[group].sign)]
         else:
             row += ["", say("reference") if group == reference else ""]
         rows.append(row)
@@ -177,6 +226,15 @@ def _omissions(study: Study) -> list[Block]:
                     n=FEWEST,
                 )
             )
+    if any(len(largest(risks)) < len(risks.names) for risks in study.groupings.values()):
+        lines.append(say("The charts leave out the smallest groups."))
+    if "order" in study.groupings:
+        lines.append(
+            say(
+                "Those who reach a later episode tend to be those at most risk, so a higher risk "
+                "there does not show that one episode brings on another."
+            )
+        )
     if study.has_age_bands and "group" in study.groupings:
         lines.append(
             say("One age group held every patient, so ages are cut at 5 and 15 years instead.")

@@ -1,6 +1,5 @@
 """How many patients come back."""
 
-from ...counting.answers import direct
 from ..blocks import Figures, Section, Table, into, share, with_named_limits
 from ..charts import Chart
 from ..groups import CLOSE, FEW_EVENTS
@@ -33,9 +32,9 @@ def how_many(study: Study) -> Section:
     if last < 365:
         lines.append(say("Follow-up is too short to look beyond {days} days.", days=last))
 
-    counts = study.script.let("counts", direct, study.waits)
     steps = range(0, last + 1, 5 if last > 180 else 2 if last > 30 else 1)
-    counted = into(study.script.let("counted_curve", counts.first_passage, steps, EPISODE), NEXT)
+    counts = study.script.let("counted_curve", risks.count.first_passage, steps, EPISODE)
+    counted = into(counts, NEXT)
     chart = risk_chart(study, say("Share back with malaria"))
     chart.add(say("direct count"), "line", "count", counted["time"], counted["estimate"])
     chart.add_curve(say("model, with 95% limits"), 0, risks.curve["time"], risks.curve)

@@ -71,7 +71,9 @@ def what_would_help(study: Study) -> tuple[Section, Section]:
             "the borrowed effect."
         )
         if cures
-        else say("There is too little vivax here to estimate what primaquine would avert."),
+        else say(
+            "There is too little vivax recorded here to estimate what primaquine would avert."
+        ),
         say(
             "Nets and spraying act on every new episode, and are taken as new to the area. Their "
             "effects come with no limits, so the true uncertainty is wider than shown."

@@ -1,11 +1,12 @@
 """What the sections on a register share: its episodes, their groups, and the fits to both."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from ...counting.answers import direct
+from ...counting.answers import Direct, direct
 from ...fits.fit import Fit
 from ...fits.fitting import fit
 from ...histories import Histories, records_of
@@ -18,6 +19,7 @@ from ..script import Script
 DAYS = (30, 90, 180, 365)
 HEADLINE_DAY, YEAR = 90, 365
 EPISODE, NEXT, SMALL = "episode", "next episode", "small groups"
+EARLY_SHARE = 0.05  # of returns inside the window, above which the model gives it a rate
 _OWN_COLUMNS = ("from_state", "to_state", "start", "stop", "duration")  # of `to_frame`
 
 
@@ -30,8 +32,9 @@ class Risks:
     names: dict[str, str]  # of the groups, in their natural order
     groups: pd.Series | None  # of each episode
     fit: Fit
-    model: pd.DataFrame  # NaN where nobody was followed so long
+    model: pd.DataFrame  # NaN where too few were followed so long
     counted: pd.DataFrame
+    count: Direct
     curve: pd.DataFrame
     clocks: pd.DataFrame
 
@@ -55,11 +58,13 @@ class Study:
         self.episodes, self.by = episodes, by or ["age_group"] * int(has_ages)
         self.patients = episodes["id"].nunique()
         self.returns = int(episodes["to_state"].notna().sum())
-        followed = episodes["followed_to"] - episodes["start"]
-        longest = followed.groupby(episodes["id"]).max()
-        waits = episodes["stop"] - episodes["start"]
-        self.days = [d for d in DAYS if (longest >= d).sum() >= FEWEST and waits.max() >= d]
-        self.day = min(HEADLINE_DAY, max(self.days, default=0))
+        window = int(self.register.window)
+        waits = (episodes["stop"] - episodes["start"])[episodes["to_state"].notna()]
+        # With few returns a curve is level, and would put risk on days that can have none.
+        self.quiet = window if (waits <= window).sum() <= EARLY_SHARE * len(waits) else 0
+        self.days = [day for day in days_followed(episodes) if day > self.quiet]
+        later = (day for day in self.days if day >= HEADLINE_DAY)
+        self.day = next(later, max(self.days, default=0))
 
     @cached_property
     def lack(self) -> str:
@@ -72,7 +77,7 @@ class Study:
                 "No risk can be estimated: fewer than {n} patients were followed for {days} days "
                 "after an episode.",
                 n=FEWEST,
-                days=DAYS[0],
+                days=next((day for day in DAYS if day > self.quiet), self.quiet + 1),
             )
         if not self.returns:
             return say(
@@ -83,8 +88,8 @@ class Study:
         return ""
 
     @cached_property
-    def waits(self) -> Histories:
-        return self.script.let("waits", recipes.histories_of, self.episodes)
+    def at_risk(self) -> pd.DataFrame:
+        return self.script.let("at_risk", recipes.after_window, self.episodes, self.quiet)
 
     @cached_property
     def chain(self) -> Histories:
@@ -94,7 +99,7 @@ class Study:
 
     @cached_property
     def overall(self) -> Risks:
-        return self._risks("all", self.say("All patients"), self.waits, {}, None)
+        return self._risks("all", self.say("All patients"), {}, None)
 
     @cached_property
     def groupings(self) -> dict[str, Risks]:
@@ -103,12 +108,11 @@ class Study:
         wanted["order"] = (["nth_episode"], self.say("order of episode"))
         if self.by not in ([], ["previous_species"]):
             wanted = {"group": (self.by, grouping_name(self.say, self.by))} | wanted
-        found, let = {}, self.script.let
+        found = {}
         for key, (columns, title) in wanted.items():
             groups, names = self.grouped(f"{key}_groups", self.episodes, columns)
             if len(names) > 1:
-                waits = let(f"{key}_waits", recipes.histories_of, self.episodes, groups)
-                found[key] = self._risks(key, title, waits, names, groups)
+                found[key] = self._risks(key, title, names, groups)
         return found
 
     def grouped(
@@ -146,22 +150,35 @@ class Study:
         self,
         key: str,
         title: str,
-        waits: Histories,
         names: dict[str, str],
         groups: pd.Series | None,
     ) -> Risks:
         let, ask, by = self.script.let, self.script.ask, "group" if names else None
         moves = [f"{EPISODE}->{NEXT}"]
-        fitted = let(f"{key}_fit", fit, waits, moves, by=by, stays="smooth", cluster="id")
+        waits = let(f"{key}_waits", recipes.histories_of, self.episodes, groups)
+        late = let(f"{key}_at_risk", recipes.histories_of, self.at_risk, groups)
+        fitted = let(f"{key}_fit", fit, late, moves, by=by, stays="smooth", cluster="id")
         counts = let(f"{key}_count", direct, waits, by=by)
-        grid = range(0, self.days[-1] + 1, 5 if self.days[-1] > HEADLINE_DAY else 2)
-        curves = let(f"{key}_curves", fitted.first_passage, grid, EPISODE)
-        model = into(ask(f"{key}_risk", fitted.first_passage, self.days, EPISODE), NEXT)
+        grid = range(self.days[-1], self.quiet, -5 if self.days[-1] > HEADLINE_DAY else -2)[::-1]
+        curves = let(f"{key}_curves", recipes.risks_of, fitted, grid, self.quiet)
+        model = ask(f"{key}_risk", curves.query, f"time in {self.days}")
         counted = into(ask(f"{key}_counted", counts.first_passage, self.days, EPISODE), NEXT)
         clocks = ask(f"{key}_sizes", counts.clocks)
         model, counted = model.reset_index(drop=True), counted.reset_index(drop=True)
-        model.loc[counted["estimate"].isna(), LIMITS] = float("nan")
-        return Risks(key, title, names, groups, fitted, model, counted, into(curves, NEXT), clocks)
+        for group in names:
+            known = days_followed(self.episodes[groups == group])
+            for table in (model, counted):
+                table.loc[(table["group"] == group) & ~table["time"].isin(known), LIMITS] = math.nan
+        first = curves[curves["time"] == grid[0]].assign(**dict.fromkeys(LIMITS, 0.0))
+        curves = pd.concat([first.assign(time=0), first.assign(time=self.quiet), curves])
+        return Risks(key, title, names, groups, fitted, model, counted, counts, curves, clocks)
+
+
+def days_followed(episodes: pd.DataFrame) -> list[int]:
+    """Those of `DAYS` for which a risk rests on enough patients."""
+    longest = (episodes["followed_to"] - episodes["start"]).groupby(episodes["id"]).max()
+    longest_wait = (episodes["stop"] - episodes["start"]).max()
+    return [day for day in DAYS if (longest >= day).sum() >= FEWEST and longest_wait >= day]
 
 
 def of_group(table: pd.DataFrame, group: str) -> pd.DataFrame:

@@ -46,7 +46,9 @@ def when(study: Study) -> Section:
 def _hazards(study: Study) -> tuple[str, Chart]:
     say, last = study.say, min(LAST_DAY, study.days[-1])
     risks = study.groupings.get("species", study.overall)
-    table = study.script.let("hazard", risks.fit.intensities, elapsed=range(1, last + 1))
+    days = range(1, max(last - study.quiet, 1) + 1)
+    table = study.script.let("hazard", risks.fit.intensities, elapsed=days)
+    table = table.assign(elapsed=table["elapsed"] + study.quiet)
     curves = {risks.names[g]: of_group(table, g) for g in largest(risks)} if risks.names else {}
     chart = Chart(
         say("New episodes a day, for each 1,000 patients"),
@@ -62,8 +64,10 @@ def _hazards(study: Study) -> tuple[str, Chart]:
             continue
         peak = curve.loc[curve["estimate"].idxmax()]
         later = curve[curve["elapsed"] > peak["elapsed"]]
-        # Every curve rises from the first days, so a wave is a peak that is followed by a fall.
-        if (later["upper"] < min(peak["lower"], peak["estimate"] / 2)).any():
+        earlier = curve[curve["elapsed"] < peak["elapsed"]]
+        # A fall alone is no wave: it comes wherever those most at risk return first.
+        rises = (earlier["upper"] < peak["lower"]).any()
+        if rises and (later["upper"] < min(peak["lower"], peak["estimate"] / 2)).any():
             lines.append(
                 say(
                     "near day {day} after {species} ({rate})",

@@ -61,6 +61,11 @@ def methods(study: Study) -> Section:
     say = study.say
     if study.lack:
         return Section(say("Methods"))
+    quiet = say(
+        "The model gives no risk to the first {days} days, and counts any return in them on the "
+        "day after.",
+        days=say.number(study.quiet),
+    )
     return Section(
         say("Methods"),
         [
@@ -80,6 +85,8 @@ def methods(study: Study) -> Section:
                 "clustered by patient. A difference is clear where its p-value, times the number "
                 "of comparisons in its table, is under 0.05."
             ),
+            say("The direct count must show the same difference, at the same level.")
+            + f" {quiet}" * bool(study.quiet),
             say(
                 "Scenarios multiply the hazard by a borrowed ratio, and count the episodes in a "
                 "year of a semi-Markov model. Where vivax is common, the model tells vivax from "
