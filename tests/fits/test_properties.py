@@ -187,6 +187,10 @@ def test_the_scale_of_sampling_weights_changes_nothing(case, scale):
 @given(cases(people=(40, 150), without=["prior"], by="g"))
 def test_by_equals_separate_fits(case):
     case = case.but(case.table.query("g != 'r' and h != 'r'"))
+    if case.options.get("cluster") and any(map(case.options.get, ["stays", "trend"])):
+        case = case.but(
+            weights=None
+        )  # a penalty is weighed against the mean sampling weight of all
     whole, parts = case.fit(), [case.but(t, by=None).fit() for _, t in case.table.groupby("g")]
     if all(map(is_regular, [whole, *parts])) or case.kind == "exact":
         assert whole.loglik == pytest.approx(sum(fit.loglik for fit in parts), abs=1e-3)
