@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..hazards.frailty import LARGEST_SD, sd_of
 from ..labels import move_name
+from ..likelihoods.objective import Position
 from ..preparation.design import Design, Group
 from ..questions.question import LOG
 from ..search.boundaries import Maximum
@@ -47,22 +48,31 @@ def _profiled(group: Group, maximum: Maximum, index: int, drop: float, end: floa
     """Where the profile log likelihood has fallen by `drop` towards `end`, or else `end`."""
     from scipy.optimize import brentq
 
-    is_sd, last = np.arange(len(maximum.theta)) == index, [maximum.theta]
+    is_sd, found = np.arange(len(maximum.theta)) == index, {}
+    points = {float(sd_of(maximum.theta[index])): maximum.theta}
 
     def excess(sd: float) -> float:
-        start, free = np.where(is_sd, sd, last[0]), maximum.free & ~is_sd
-        point = maximise(
-            group.likelihood, start, free, curvature=maximum.information, rough=True
-        ).point
-        last[0] = point.theta
-        return math.sqrt(max(maximum.loglik - point.loglik, 0)) - math.sqrt(drop)
+        if sd not in found:
+            heights = [-math.inf]
+
+            def is_near(point: Position) -> bool:
+                heights.append(point.loglik)
+                return heights[-1] - heights[-2] < drop / 500
+
+            start = np.where(is_sd, sd, points[min(points, key=lambda known: abs(known - sd))])
+            free, curvature = maximum.free & ~is_sd, maximum.information
+            point = maximise(
+                group.likelihood, start, free, curvature=curvature, rough=True, watch=is_near
+            ).point
+            points[sd], found[sd] = point.theta, max(maximum.loglik - point.loglik, 0)
+        return math.sqrt(found[sd]) - math.sqrt(drop)
 
     near = float(sd_of(maximum.theta[index]))
     while near != end:
-        far = min(max(2 * near, 0.5), end) if end else 0.0
+        far = min(near * 1.3 + 0.3, end) if end else max(near * 0.7 - 0.2, 0)
         if excess(far) > 0:
             if not maximum.converged:
                 return math.nan
-            return float(brentq(excess, near, far, xtol=2e-3))
+            return float(brentq(excess, near, far, xtol=2e-3, rtol=5e-3))
         near = far
     return end

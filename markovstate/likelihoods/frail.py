@@ -200,7 +200,10 @@ class UnwatchedFrail(Frail):
     def _node(self, theta: Array, deviate: float, plain: Objective) -> tuple[Position, Array]:
         """The plain point, and the slopes of its parameters in ours."""
         point = plain.at(self._shifted(theta, sd_of(theta[self.sd]) * deviate))
-        return point, self._shifted(np.ones(self.size), self._sign(theta) * deviate)
+        return point, self._chain(theta, deviate)
+
+    def _chain(self, theta: Array, deviate: float) -> Array:
+        return self._shifted(np.ones(self.size), self._sign(theta) * deviate)
 
     def _by_person(self, point: Position) -> Array:
         scores = self.plain.scores(point, self._people, np.ones(len(self._people)))
@@ -210,12 +213,19 @@ class UnwatchedFrail(Frail):
         deviates, prior = self._grid(float(sd_of(theta[self.sd])))
         logs = np.empty((len(self._people), len(deviates)))
         top, scores = np.full(len(logs), -1e300), np.zeros((len(logs), self.size))
-        order = np.argsort(np.abs(deviates), kind="stable")
-        for node in order:  # the sums are kept on the scale of the highest term so far
-            if node == order[0] or theta[self.sd]:
-                point, chain = self._node(theta, deviates[node], self.plain)
-                heights, own = self.plain.logliks(point), self._by_person(point)
-            logs[:, node] = np.fmax(heights, -np.inf) + np.log(prior[node])
+        last: dict[float, tuple[Array, Array, bool]] = {}  # on each side of 0
+        for node in np.argsort(np.abs(deviates), kind="stable"):
+            side = np.sign(deviates[node])
+            heights, own, is_settled = last.get(side) or last.get(0) or (top, scores, False)
+            chain = self._chain(theta, deviates[node])
+            if not is_settled:  # far out each person's term is level or negligible, and costly
+                point, nearer = self._node(theta, deviates[node], self.plain)[0], heights
+                heights, own = np.fmax(self.plain.logliks(point), -1e300), self._by_person(point)
+                is_spent = (heights <= nearer) & (heights + np.log(prior[node]) < top - DROP)
+                is_level = (np.abs(heights - nearer) < 1e-9) & (np.abs(deviates[node]) > 2)
+                last[side] = heights, own, bool(not theta[self.sd] or (is_spent | is_level).all())
+            # The sums are kept on the scale of the highest term so far.
+            logs[:, node] = heights + np.log(prior[node])
             if (logs[:, node] > top - DROP).any():
                 top, before = np.maximum(top, logs[:, node]), top
                 scores *= np.exp(before - top)[:, None]

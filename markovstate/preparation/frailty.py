@@ -102,8 +102,8 @@ def too_few_stays(assembler: Assembler, spells: Spells) -> tuple[str, ...]:
     if repeats >= FEWEST_REPEATS:
         return ()
     names = listing(move_name(structure.moves[move]) for move in np.flatnonzero(frail))
-    who = f"fewer than {FEWEST_REPEATS} people have" if repeats else "nobody has"
+    who = f"fewer than {FEWEST_REPEATS} people were" if repeats else "nobody was"
     return (
-        f"the frailty of {names} is barely identified: {who} more than one stay at risk of it, so "
-        "people who differ cannot be told from a rate that falls during a stay.",
+        f"the frailty of {names} is barely identified: {who} followed in more than one stay at "
+        "risk of it, so people who differ cannot be told from a rate that falls during a stay.",
     )
