@@ -140,7 +140,8 @@ class Register:
     aparasitaemic_at: str
     tests: pd.DataFrame  # one row a visit: `date`, `result`, and `age_group` if known
     patients: int  # people with a visit
-    negatives: bool = True  # whether a negative test makes a state
+    negatives: bool  # whether a negative test makes a state
+    known_from: Mapping[str, Array]  # by person, when each column that visits fill was first known
 
 
 @checked_methods

@@ -19,6 +19,7 @@ from ..labels import as_list, state_index
 from ..preparation.timeline import end_to_end
 from .scores import Outcomes, scores
 
+FEWEST_EVENTS = 10
 _KEYS = ["time", "from_state", "to_state"]
 _METHOD = (
     "Those who were lost before the time are stood in for by the rest (inverse probability of "
@@ -104,6 +105,11 @@ def backtest(
             entered, weights = future.entered[target][who], inside.sampling.weights[who]
             if own["estimate"].any() or (entered <= ahead).any():
                 outcomes = Outcomes.at(ahead, entered, future.followed[who], weights)
+                if 0 < (entered <= ahead).sum() < FEWEST_EVENTS:
+                    notes.append(
+                        f"At {when}: fewer than {FEWEST_EVENTS} people in {source} entered "
+                        f"{target} within {ahead:g} {fit.unit}s, so those scores say little."
+                    )
                 table = scores(
                     own["estimate"].to_numpy(), own["constant"].to_numpy(), outcomes, level
                 )
@@ -132,19 +138,20 @@ def _risks(
     targets: Sequence[str],
 ) -> pd.DataFrame:
     """The forecasts, with the `constant` rates' beside them."""
-    found = []
+    found, remarks = [], []
     try:
         for constant in (False, True):
             with hushed():
                 earlier = inside.as_known_at(cut, constant=constant)
             starts, ends = ([s for s in own if s in earlier.states] for own in (sources, targets))
             found.append(earlier.forecast(times, from_state=starts, to_state=ends))
+            remarks += Inspection(earlier).remarks
     except MarkovStateError as error:
         raise type(error)(f"With only what was known at {when}: {error}") from error
     keys = ["id", "time", "to_state"]
     plain = found[1].drop_duplicates(keys).set_index(keys)["estimate"].rename("constant")
     risks = pd.DataFrame(found[0]).join(plain, on=keys)
-    risks.attrs["notes"] = found[0].attrs["notes"]
+    risks.attrs["notes"] = [*remarks, *found[0].attrs["notes"]]
     return risks[risks["to_state"].isin(targets)]
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array, distinct_rows, following, latest, run_starts
 from ..errors import ModelError, quoted
-from ..fits.decoding import errors_design
 from ..fits.inspection import Inspection
 from ..fits.profiles import columns_at
+from ..fits.replay import errors_design
 from ..histories import WATCHED
 from ..labels import label, move_name
 from ..likelihoods.measures import Measure

@@ -131,6 +131,8 @@ def checked(
             "There is too little past to check on, so do not lean on this list.",
         ]
     table = rows.pivot(index=keys, columns="measure", values="estimate")[_SHOWN]
+    notes = (note for each in tables for note in each.attrs["notes"])
+    said += [note for note in notes if "under a year" in note or "say little" in note]
     return table.reset_index().rename_axis(columns=None), [_LEGEND, *said]
 
 

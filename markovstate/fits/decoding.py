@@ -18,9 +18,7 @@ from ..preparation.assembly import Assembler
 from ..preparation.design import Design, refuse_changing_groups
 from ..preparation.follow_up import spells_of
 from ..preparation.panel_curves import track_of
-from .replay import errors_design, groups_and_columns, like_the_fit, recording_of
-
-__all__ = ["decoded", "errors_design"]
+from .replay import groups_and_columns, like_the_fit, recording_of
 
 
 def decoded(

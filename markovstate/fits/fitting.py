@@ -1,13 +1,11 @@
 """`fit`: the entry to estimation."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from ..hints import Moments, Names
 from ..histories import Histories
 from ..keywords import checked_keywords
-from ..preparation.design import Design, prepare
-from ..preparation.moves import spared_by_formula
+from ..preparation.design import prepare
 from ..preparation.specification import Equal, Formulas, Specification, Split, Stays, Trend
 from .fit import Fit
 
@@ -105,10 +103,4 @@ def fit(
         frailty=frailty,
         prior=prior,
     )
-    return Fit(designed(data, asked))
-
-
-def designed(data: Histories, asked: Specification) -> Design:
-    design = prepare(data, asked)
-    notes = spared_by_formula(asked, design.structure, design.parts)
-    return replace(design, notes=(*design.notes, *notes))
+    return Fit(prepare(data, asked))

@@ -19,7 +19,7 @@ from ..keywords import checked_keywords, checked_methods
 from ..labels import find_heading
 from ..likelihoods.likelihood import Likelihood
 from ..notes import Note, caution
-from ..preparation.design import Design, Group
+from ..preparation.design import Design, Group, prepare
 from ..preparation.misreading import Misreading
 from ..preparation.specification import (
     Equal,
@@ -35,7 +35,6 @@ from ..questions.question import LOG, LOGIT, PLAIN, Asked, complements, paired
 from ..search.labelling import Collapse, interchangeable
 from .decoding import decoded
 from .fit import Fit
-from .fitting import designed
 from .profiles import cases_for
 from .replay import errors_design
 
@@ -327,4 +326,4 @@ def fit_hidden(
             initial=initial,
         ),
     )
-    return HiddenFit(designed(data, asked))
+    return HiddenFit(prepare(data, asked))

@@ -11,6 +11,7 @@ from ..answers import answer
 from ..arrays import Array
 from ..errors import ModelError
 from ..histories import Histories, records_of
+from ..inference.findings import within
 from ..likelihoods.spells import Spells
 from ..preparation.design import GroupChanges, prepare
 from ..preparation.misreading import Misreading
@@ -18,7 +19,8 @@ from ..preparation.specification import Specification
 from ..preparation.timeline import known_at
 from ..processes.subjects import Subjects
 from ..questions.question import Asked, Question
-from .fit import Fit, with_groups
+from .estimates import with_groups
+from .fit import Fit
 from .profiles import columns_at
 from .summary import with_counts
 from .view import View
@@ -43,6 +45,7 @@ class Inspection:
         self.has_frailty = design.has_frailty
         self.by, self.variables = design.by, design.covariates.variables
         self.changes_group = any(isinstance(note, GroupChanges) for note in design.notes)
+        self.remarks = [within(own, text) for own in design.groups for text in own.remarks]
         pairs = zip(design.groups, fit._solutions, strict=True)
         self.groups = [
             FittedGroup(n, own.spells, each.theta) for n, (own, each) in enumerate(pairs)

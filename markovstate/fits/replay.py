@@ -17,12 +17,15 @@ from ..preparation.design import Design
 from ..preparation.follow_up import meanings
 from ..preparation.misreading import Misreading
 from ..preparation.splitting import split_states
+from ..preparation.timeline import end_to_end
 from .profiles import as_in_data
 
 
 def like_the_fit(design: Design, data: Histories, call: str, notes: list[Note]) -> Records:
     """The records with their states split, on the fit's clock. Refuses those of another kind."""
     records, fitted = records_of(data), design.records
+    if records.stay_clock and not fitted.stay_clock:  # as where everyone has one row, from 0
+        records = end_to_end(records, notes)
     if _kind(records) != _kind(fitted):
         raise DataError(f"{call} needs data like the fit's: {_kind(fitted)}, not {_kind(records)}.")
     split = design.specification.split or {}

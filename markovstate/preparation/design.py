@@ -170,6 +170,7 @@ def prepare(data: Histories, asked: Specification) -> Design:
     )
     time = np.sum([each.time for each in groups], axis=0)
     notes += _remarks(records, structure, spells, group, by, time)
+    spared = moves.spared_by_formula(asked, structure, held)
     return Design(
         data=data,
         specification=asked,
@@ -183,7 +184,7 @@ def prepare(data: Histories, asked: Specification) -> Design:
         sampling=sampling,
         labels=labels,
         groups=groups,
-        notes=(*data.notes, *notes, *on_clusters),
+        notes=(*data.notes, *notes, *on_clusters, *spared),
     )
 
 

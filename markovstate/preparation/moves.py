@@ -116,9 +116,10 @@ def fixed_moves(
     return held
 
 
-def spared_by_formula(asked: Specification, structure: Structure, parts: Parts) -> list[Note]:
+def spared_by_formula(
+    asked: Specification, structure: Structure, held: Mapping[int, float]
+) -> list[Note]:
     """One formula for all moves leaves out those that are fixed, where msm does not."""
-    held = fixed_moves(asked.fixed, structure, parts)
     names = listing(move_name(structure.moves[move]) for move in sorted(held) if held[move])
     if not names or not isinstance(asked.covariates, str):
         return []

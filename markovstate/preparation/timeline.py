@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..arrays import Array, preceding, run_starts
 from ..histories import NO_STATE, Records
-from ..labels import APARASITAEMIC, parts_of
+from ..labels import APARASITAEMIC, CONFIRMED, parts_of
 from ..notes import Note
 
 
@@ -43,9 +43,23 @@ def known_at(records: Records, cut: float) -> Records:
     is_open = laid.stop > cut
     stop = np.where(is_open, cut - laid.start if records.stay_clock else cut, records.stop)
     next_state = np.where(is_open, NO_STATE, records.next_state)
-    return replace(records, stop=stop, next_state=next_state).take(
-        np.flatnonzero(laid.start <= cut)
-    )
+    then = replace(records, stop=stop, next_state=next_state)
+    return _without_hindsight(then, is_open, cut).take(np.flatnonzero(laid.start <= cut))
+
+
+def _without_hindsight(records: Records, is_open: Array, cut: float) -> Records:
+    """Blank what a register's reader carried back from visits after the cut."""
+    if records.register is None:
+        return records
+    is_ill = np.isin(records.labels, parts_of(CONFIRMED, records.labels))[records.state]
+    unknown = {
+        name: (day > cut)[records.person] for name, day in records.register.known_from.items()
+    }
+    unknown["species"] = is_open & ~is_ill
+    columns = records.covariates.copy()
+    for name in unknown.keys() & set(columns):
+        columns[name] = columns[name].mask(unknown[name])
+    return replace(records, covariates=columns)
 
 
 def late_entry(records: Records) -> list[Note]:

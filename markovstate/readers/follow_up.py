@@ -31,6 +31,7 @@ class FollowUp:
     rows: Array  # of the visits, in the table
     covariates: pd.DataFrame  # by row of the table
     first_ages: Array | None  # by person
+    aged_on: Array  # by person: the day on which an age was first given
     breaks: list[float]
     end: Array  # by person
     window: float
@@ -82,7 +83,12 @@ class FollowUp:
                 "result": pd.Categorical.from_codes(every.result + 1, ["negative", *SPECIES]),
             }
         )
+        origin, first_day = stays.start.min(), np.full(len(self.ids), np.inf)
+        first_day[every.person[::-1]] = every.day[::-1]
+        derived = {*cohort.covariates, "species", "previous_species"}
+        known_from = dict.fromkeys(set(own) - derived, first_day - origin)
         if self.first_ages is not None:
+            known_from |= dict.fromkeys(("age", "age_group"), self.aged_on - origin)
             groups = age_groups(self.first_ages, self.breaks)
             if "age_group" in own:
                 own["age_group (as read)"] = own["age_group"]
@@ -91,7 +97,7 @@ class FollowUp:
             if not has_bands(table) and not has_bands(roster):
                 first = pd.Series(self.first_ages[stays.person])
                 own["age"] = own["age"].fillna(first) if "age" in own else first
-        origin, patients = stays.start.min(), int(run_starts(every.person).sum())
+        patients = int(run_starts(every.person).sum())
         return Records(
             person=stays.person,
             start=stays.start - origin,
@@ -108,7 +114,9 @@ class FollowUp:
             layout="visits",
             dated=True,
             origin=timestamp(origin),
-            register=Register(scheme, self.window, dated_at, tests, patients, negatives),
+            register=Register(
+                scheme, self.window, dated_at, tests, patients, negatives, known_from
+            ),
         )
 
 

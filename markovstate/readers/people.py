@@ -133,6 +133,15 @@ class People:
             if what.startswith("Set aside, "):
                 self.table.account(rows, what.removeprefix("Set aside, "))
 
+    def aged_on(self, visits: Visits, ages: Array | None) -> Array:
+        """The day on which each person's age was first known, if only a visit gives it."""
+        day = np.full(len(self.row), -np.inf)
+        if ages is not None:
+            known = np.flatnonzero(ages >= 0)[::-1]
+            day[visits.person[known]] = visits.day[known]
+        is_listed = ~np.isnan(self.birth) | (False if self.age is None else ~np.isnan(self.age))
+        return np.where(is_listed, -np.inf, day)
+
     def first_ages(self, visits: Visits, ages: Array | None) -> Array | None:
         """Each person's age at the first record that has one; None where there are no ages."""
         first = np.full(len(self.row), np.nan)

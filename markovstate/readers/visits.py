@@ -155,6 +155,7 @@ def read_visits(
         rows,
         covariates,
         first_ages,
+        cohort.aged_on(visits, None if ages is None else ages[rows]),
         breaks,
         end,
         window,

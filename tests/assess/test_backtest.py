@@ -96,3 +96,34 @@ def test_what_cannot_be_checked_is_refused():
         ms.assess.backtest(ms.fit(ms.read_panel(panel()), ["1<->2", "1->3", "2->3"]), 2, 1)
     with pytest.raises(ms.ModelError, match="learnt from the future"):
         ms.assess.backtest(ms.fit(ms.read_visits(ms.timika.visits())), "2020-06-01", 30)
+
+
+@pytest.mark.filterwarnings("ignore::markovstate.MarkovStateWarning")
+@pytest.mark.parametrize("column", ["age_group", "clinic"])
+def test_what_only_a_later_visit_tells_is_not_known(column):
+    visits = ms.timika.register().assign(clinic=lambda t: t["id"].str[-1].astype(int) % 2)
+    people = visits[["id"]].drop_duplicates().assign(entry="2020-12-01")
+    whole, past = (
+        ms.read_visits(each, people=people, scheme="recurrent", negatives=False, study_end=end)
+        for each, end in [
+            (visits, "2023-12-31"),
+            (visits[pd.to_datetime(visits["date"]) <= "2022-03-31"], "2022-03-31"),
+        ]
+    )
+    model = {"covariates": {"A->C": column}}
+    asked = {"from_state": "A", "to_state": "C"}
+    found = ms.assess.backtest(ms.fit(whole, **model), "2022-03-31", 90, **asked)
+    risks = ms.fit(past, **model).forecast(90, **asked)["estimate"].dropna()
+    assert found["people"].max() == len(risks) < len(people) - 100
+    assert overall(found, "predicted") == pytest.approx(risks.mean(), abs=1e-3)
+
+
+def test_a_thin_past_or_future_is_named():
+    data = ms.read_visits(ms.timika.register(), scheme="recurrent", negatives=False)
+    fit = ms.fit(data, trend={"A->C": "season"})
+    early, late = (
+        " ".join(ms.assess.backtest(fit, *each, from_state="A", to_state="C").attrs["notes"])
+        for each in [("2021-08-01", 3), ("2023-06-01", 90)]
+    )
+    assert "under a year" in early and "fewer than 10 people in A entered C" in early
+    assert "under a year" not in late and "say little" not in late

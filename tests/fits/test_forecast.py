@@ -178,3 +178,25 @@ def test_a_move_never_seen_has_an_upper_limit():
     assert value(found) == 0
     expected = value(fit.first_passage(1, "well"), "upper", to_state="dead")
     assert value(found, "upper") == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_wait_to_come_follows_the_latest_species():
+    visits = ms.timika.register()[["id", "date", "result"]].astype({"date": "datetime64[s]"})
+    end = visits["date"].max()
+    days, tests = end - pd.to_timedelta([5, 2] * 3, "D"), ["Pf", "Pv", "Pv", "Pv", "Pf", "Pf"]
+    late = pd.DataFrame({"id": np.repeat(["turned", "vivax", "falciparum"], 2), "date": days})
+    both = pd.concat([visits, late.assign(result=tests)])
+    data = ms.read_visits(both, scheme="recurrent", negatives=False)
+    fit = ms.fit(data, covariates={"A->C": "previous_species"})
+    risk = fit.forecast(90, to_state="C").set_index("id")["estimate"]
+    assert risk["turned"] == pytest.approx(risk["vivax"], abs=1e-3)
+    assert risk["turned"] > risk["falciparum"] + 0.05
+
+
+def test_new_people_may_each_have_one_row():
+    table = frail_stays(60, 1).drop(columns="duration")
+    fit = ms.fit(ms.read_sojourns(table), stays="weibull")
+    new = pd.DataFrame({"id": [1, 2], "from_state": "well", "to_state": None, "duration": [1, 3]})
+    expected = fit.first_passage(2, "well", elapsed=[1, 3]).query("to_state == 'ill'")
+    found = fit.forecast(2, ms.read_sojourns(new), to_state="ill")
+    np.testing.assert_allclose(found["estimate"], expected["estimate"], atol=1e-3)

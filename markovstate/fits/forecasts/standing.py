@@ -1,6 +1,7 @@
 """Where each person stands as their follow-up ends, and what their past says of their frailty."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...errors import DataError
 from ...hazards.curves import FROM_ENTRY, Curves
 from ...hazards.frailty import sd_of
 from ...histories import Records
+from ...labels import CONFIRMED, parts_of
 from ...likelihoods.frail import Frail
 from ...likelihoods.likelihood import Likelihood
 from ...likelihoods.objective import Objective
@@ -62,6 +64,7 @@ class Standing(NamedTuple):
 def standings(
     design: Design, thetas: list[Array], records: Records, notes: list[Note]
 ) -> Iterator[Standing]:
+    records = _with_latest_species(design, records)
     recording = recording_of(design, records, "forecast", notes)
     usable = selection.usable_rows(records, [*design.by, *design.covariates.variables], notes)
     spells = spells_of(records, recording.code, usable, recording.blank)
@@ -103,6 +106,22 @@ def standings(
             frailty = _posterior(with_frailty(plain, assembler, own, past), theta, place)
         since = ending.stop if is_panel else timeline.stop[ending.row]
         yield Standing(index, people, columns[last], since, chances, frailty)
+
+
+def _with_latest_species(design: Design, records: Records) -> Records:
+    """The wait to come follows the last positive test, which may not be the episode's first."""
+    if records.register is None or "previous_species" not in [
+        *design.by,
+        *design.covariates.variables,
+    ]:
+        return records
+    before, now = (records.covariates[name] for name in ("previous_species", "species"))
+    rows = np.concatenate([group.spells.row for group in design.groups])
+    is_fitted = now.isin(design.records.covariates["previous_species"].iloc[rows].unique())
+    is_ill = np.isin(records.labels, parts_of(CONFIRMED, records.labels))[records.state]
+    is_last = following(run_starts(records.person), True)
+    column = before.mask(is_last & is_ill & is_fitted, now.astype(before.dtype))
+    return replace(records, covariates=records.covariates.assign(previous_species=column))
 
 
 def _with_last_looks(spells: Spells, assembler: Assembler, usable: Array) -> tuple[Spells, Array]:
