@@ -129,7 +129,7 @@ def main():
     rows, asked = [], [each for each in sys.argv[1:] if each != "--cpu"]
     asked = asked or ["script", *(case[1] for case in cases)]
     for name, case, fit, table, target in (case for case in cases if case[1] in asked):
-        fitted = fit(table)
+        fitted = [fit(table) for _ in range(6)][-1]  # the first few small fits do without numba
         ours = timed(lambda fit=fit, table=table: fit(table).cov_params())
         theirs, deviance = msm(case, table, 3 if case == "cav-death" else 1)
         if not fitted.converged or -2 * fitted.loglik > deviance + 1e-3:

@@ -77,7 +77,7 @@ def lr_test(small: Fit, large: Fit) -> pd.DataFrame:
     )
     if is_penalised and len(large.params) > len(small.params):
         notes.append("With penalised curves df is an effective number, and p is approximate.")
-        if df < 1:
+        if df < 0.95:
             notes.append(f"The fits differ by {df:z.2f} effective parameters, so df is taken as 1.")
         df = max(df, 1.0)
     elif is_penalised or df <= 0:

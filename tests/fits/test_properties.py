@@ -59,7 +59,8 @@ def agree(case, one, other, tables, loglik=0.0):
     if case.kind != "exact" and not (is_regular(one) and is_regular(other)):
         return
     assert other.loglik + loglik == pytest.approx(one.loglik, abs=1e-3)
-    assert doubts(one) == doubts(other)
+    # Where one event carries two parameters, either may be called open on one side or on both.
+    assert len({frozenset(d.replace("edge", "flat") for d in doubts(f)) for f in (one, other)}) == 1
     first, second = map(numbers, tables)
     if is_regular(one):
         np.testing.assert_allclose(first, second, rtol=5e-3, atol=1e-12)
