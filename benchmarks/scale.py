@@ -110,9 +110,9 @@ def main():
     cases += [(f"Misread, {n:,} visits", fit_hidden, hidden_panel, (n,)) for n in (20_000, 200_000)]
     with tempfile.TemporaryDirectory() as folder:
         rows = [apart(name, work, make(*size), folder) for name, work, make, size in cases]
-        for name in ("First panel fit ever", "First panel fit of a later session"):
+        for name in ("First large panel fit ever", "The first of a later session"):
             rows.append(
-                apart(name, first_call, panel(ILLNESS, 3000), folder, NUMBA_CACHE_DIR=folder)
+                apart(name, first_call, panel(ILLNESS, 40_000), folder, NUMBA_CACHE_DIR=folder)
             )
     show(rows)
     nets = ms.transmission.nets

@@ -14,7 +14,7 @@ from ..search.boundaries import Maximum
 from ..search.optimiser import maximise
 from .limits import Uncertainty, columns_of, limits_of, normal_quantile
 
-WELL_KNOWN = 0.2  # the standard error of log sd below which its likelihood is near normal
+WELL_KNOWN = 0.1  # the standard error of log sd below which its likelihood is near normal
 
 
 def frailty_table(
