@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 TOLERANCE = 5e-4  # of a risk, at the worst of the points held out
+ROUNDING = 1e-8  # ages that are nearer than this share are one node
 FLOOR = 1e-7  # added to a risk before its logarithm is taken
 LENGTH, STEPS = 2.5, 1.3  # the kernel's lengths, in log intensities and in the steps of a trend
 FOR_SLOPES = 0.04  # the share of a slope's spread that may be misread
@@ -163,6 +164,8 @@ class Surface:
         self.risks, self.points, self.reader, known = risks, points, reader, risks.known
         columns, since = (each[rows] for each in points.flat())
         log_rates, ages = risks.log_rates(known.theta[None], columns), np.unique(points.age)
+        warped = self._warped(ages)
+        ages = ages[np.append(np.diff(warped) > ROUNDING * (warped[1:] + 1e-2), True)]
 
         def logs_at(nodes: Array, own: slice = slice(FOR_AGES), accurate: bool = False) -> Array:
             given = known.theta[None], log_rates[:, own], since[own], ages[nodes]
@@ -214,7 +217,7 @@ class Surface:
         logs = self._weights(self.reader, rows) @ table.reshape(len(table), -1)
         logs = logs.reshape(*weights.shape, *table.shape[1:])
         lifted = np.exp(np.minimum(np.einsum("ne,nkeq->nkq", by_age.toarray(), logs), FLOOR))
-        risks = np.where(lifted > FLOOR * (1 + 1e-6), np.minimum(lifted - FLOOR, 1), 0)
+        risks = np.where(lifted <= FLOOR * (1 + 1e-6), 0, np.minimum(lifted - FLOOR, 1))
 
         few = self._weights(self.few, rows)
         by_age = local_weights(self._warped(self.few_ages), self._warped(points.age), 2).toarray()
