@@ -136,6 +136,9 @@ class Answering:
         )
         structure, is_default = design.structure, question.since is None
         starts = starts if question.since is None else question.since
+        later = question.elapsed if is_default and design.has_trend else None
+        if later is not None:
+            starts = np.array([starts.min() + later.min(), starts.max() + later.max()])
         sources = [
             structure.states[s] for s in np.flatnonzero(np.isin(self.view.whole, question.sources))
         ]
@@ -145,8 +148,8 @@ class Answering:
             self.notes.append(whose_frailty(question))
         if is_default and design.has_trend:
             self.notes.append(
-                "This is the mean over the times at which such stays were seen to start. Choose "
-                "one with since=."
+                "This is the mean over the times at which such stays were seen to start"
+                f"{'' if later is None else ', each moved on by elapsed'}. Choose one with since=."
             )
         elif (
             len(structure.breaks)

@@ -143,7 +143,10 @@ class Predictor:
                     np.tile(crowd.since[some], shape[0]) if np.ptp(crowd.since) else crowd.since[0]
                 )
                 subjects = self.view.subjects(self.group, thetas, log_rates, vivax)._replace(
-                    since=since, shifted=shifted, errors=self.errors if accurate else None
+                    since=since,
+                    shifted=shifted,
+                    errors=self.errors if accurate else None,
+                    is_stay_start=self.view.design.has_trend,
                 )
                 pairs = self.question.compute(subjects).reshape(len(thetas), *shape, -1)
                 with np.errstate(invalid="ignore"):

@@ -32,7 +32,7 @@ SHOWN = 0.9  # the share of the moves that the default ages take in
 def changes_in_a_stay(model: Questions, at: At | None) -> bool:
     """Whether any intensity depends on `elapsed`, in whatever unit of time."""
     ages = np.geomspace(1e-9, 1e12, 22)
-    table = model.intensities(elapsed=ages, at=at)
+    table = model.intensities(since=0, elapsed=ages, at=at)
     rates = np.stack([rows.to_numpy() for _, rows in table.groupby("elapsed")["estimate"]])
     return not np.allclose(rates, rates[0], rtol=1e-9, atol=0, equal_nan=True)
 
@@ -67,7 +67,7 @@ def hazard(
         The ages of a stay to draw, or the last one. By default, until 90% of the moves are made.
     ax : Axes or list of them, optional
     control, since, at, average, level
-        Passed to `intensities`.
+        Passed to `intensities`. A trend is held at `since`, or runs on from the starts seen.
 
     Returns
     -------

@@ -23,6 +23,7 @@ class Subjects(NamedTuple):
     pooling: Pooling | None = None
     shifted: tuple[Control, float] | None = None  # a control, and by how many standard errors
     errors: list[float] | None = None  # collects numerical errors; without it, rough values do
+    is_stay_start: bool = False  # whether `since` is, so that a question starts `elapsed` later
 
     def effect(self, control: Controls = None) -> Effect:
         curves = self.hazards.curves
@@ -33,14 +34,16 @@ class Subjects(NamedTuple):
         self, control: Controls = None, since: float | None = None, elapsed: float = 0.0
     ) -> Process:
         hazards, effect = self.hazards, self.effect(control)
-        starts = self.since if since is None else since
+        starts = self.since + elapsed * self.is_stay_start if since is None else since
         if hazards.frailty:
             starts, deviates = (
                 np.broadcast_to(starts, hazards.rates.shape[1]),
                 hazards.frailty.nodes()[0],
             )
             own = starts.repeat(len(deviates)) if np.ptp(starts) else starts[0]
-            each = self._replace(hazards=hazards.at_deviates(deviates), since=own)
+            each = self._replace(
+                hazards=hazards.at_deviates(deviates), since=own, is_stay_start=False
+            )
             whole = self.pooling.whole if self.pooling else np.arange(len(hazards.structure.states))
             weights = survivors(hazards, starts, elapsed, whole)
             return Mixed(each.process(control, None, elapsed), weights)
@@ -52,7 +55,8 @@ class Subjects(NamedTuple):
 
     def intensities(self, control: Controls, since: Array | None, elapsed: Array) -> Array:
         """(T, n, k, S, S), at k pairs of a time on the study's clock and an age of the stay."""
-        starts = np.asarray(self.since)[..., None] if since is None else since
-        clock = np.broadcast_to(starts, (self.hazards.rates.shape[1], len(elapsed)))
+        if since is None:
+            since = np.asarray(self.since)[..., None] + elapsed * self.is_stay_start
+        clock = np.broadcast_to(since, (self.hazards.rates.shape[1], len(elapsed)))
         rates = self.hazards.at(self.effect(control), elapsed, clock)
         return rates if self.pooling is None else self.pooling.intensities(rates)

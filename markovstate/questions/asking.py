@@ -26,10 +26,10 @@ class Questions(ABC):
         Applied in order.
     since : float, date or list
         Where on the study's clock to start. `times` count from there. With a `trend`, the default
-        is the mean answer over the starts seen. With `breaks` alone it is 0, or with `average`
-        each person's first time. A list becomes a key.
+        is the mean answer over the starts seen, each moved on by `elapsed`. With `breaks` alone it
+        is 0, or with `average` each person's first time. A list becomes a key.
     elapsed : float or list
-        How long the stay in `from_state` has lasted already (default 0). It matters with `stays`.
+        How long the stay in `from_state` has lasted already (default 0).
         A list becomes a key.
     at : dict or DataFrame
         `Fit` only. People, in the data's own columns. Covariates left out are at their means.
