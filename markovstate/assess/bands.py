@@ -20,14 +20,18 @@ class Bands(NamedTuple):
     names: tuple[str, ...]
 
     @classmethod
-    def of(cls, values: Array, count: int, write: Callable[[float], str] | None = None) -> Self:
+    def of(
+        cls, values: Array, weights: Array, count: int, write: Callable[[float], str] | None = None
+    ) -> Self:
         """Up to `count` bands of about one size. Values that differ by rounding stay together."""
-        values = np.sort(values[np.isfinite(values)])
+        order = np.argsort(values)
+        order = order[np.isfinite(values[order])]
+        values, total = values[order], np.cumsum(weights[order])
         slack = 1e-9 * np.abs(values).max(initial=0)
         tops = values[:-1][np.diff(values) > slack]
         if not len(tops):
             return cls(np.empty(0), ("all",))
-        shares = np.searchsorted(values, tops, side="right") / len(values)
+        shares = (total[np.searchsorted(values, tops, side="right") - 1] / total[-1]).round(9)
         tops = np.unique([tops[np.abs(shares - k / count).argmin()] for k in range(1, count)])
         edges = [write(top) for top in tops] if write else _written(tops)
         middle = [f"{low} to {high}" for low, high in itertools.pairwise(edges)]
@@ -51,12 +55,12 @@ class Kinds(NamedTuple):
         return np.append(known, -1)[codes] % (len(self.names) + 1)
 
 
-def grouping_of(column: pd.Series, count: int) -> Bands | Kinds:
+def grouping_of(column: pd.Series, weights: Array, count: int) -> Bands | Kinds:
     """A column's own categories, or `count` bands where it is a number with many values."""
     codes, values = categories(column)
     seen = [values[code] for code in np.unique(codes[codes >= 0])]
     if pd.api.types.is_numeric_dtype(column) and len(seen) > FEW_VALUES:
-        return Bands.of(column.to_numpy(dtype=float), count)
+        return Bands.of(column.to_numpy(dtype=float), weights, count)
     return Kinds(tuple(seen))
 
 

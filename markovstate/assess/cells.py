@@ -49,17 +49,22 @@ def plan_for(inside: PanelInspection, looks: Looks, names: list[str]) -> Plan:
     records, end = inside.records, np.flatnonzero(~looks.opens)
     state = records.state[looks.row]
     is_move = state[end] != state[end - 1]
-    moves = looks.weight[end] @ is_move / len(inside.groups)
+    weight, is_alive = looks.weight[end], ~looks.is_death[end]
+    moves = weight @ is_move / len(inside.groups)
     count = int(np.clip(moves / MOVES_A_BAND, 2, MOST_BANDS))
     values, dates = _own_values(looks), inside.structure.moment if records.dated else None
-    own = {TIME: Bands.of(values[TIME][end - 1], count, dates)}
+    own = {TIME: Bands.of(values[TIME][end - 1], weight, count, dates)}
     if np.ptp(looks.time[looks.opens]) > 0.1 * np.ptp(looks.time):
-        own[FOLLOWED] = Bands.of(values[FOLLOWED][end - 1], count)
-    own[GAP] = Bands.of(values[GAP][end[~looks.is_death[end]] - 1], count)
+        own[FOLLOWED] = Bands.of(values[FOLLOWED][end - 1], weight, count)
+    own[GAP] = Bands.of(values[GAP][end[is_alive] - 1], weight[is_alive], count)
     if values[HISTORY][end - 1].any():
         own[HISTORY] = HISTORIES
-    columns = {n: grouping_of(records.column(n).iloc[looks.row[end - 1]], count) for n in names}
-    measures = [_between_values(each, max(count, 3)) for each in inside.measured(looks.row).T]
+    columns = {
+        n: grouping_of(records.column(n).iloc[looks.row[end - 1]], weight, count) for n in names
+    }
+    measures = [
+        _between_values(each, looks.weight, max(count, 3)) for each in inside.measured(looks.row).T
+    ]
     return Plan(
         {name: each for name, each in own.items() if len(each.names) > 1 or name == TIME},
         {name: each for name, each in columns.items() if len(each.names) > 1},
@@ -156,9 +161,9 @@ def _banded(inside: PanelInspection, looks: Looks, plan: Plan) -> Iterator[Readi
         yield Reading(measure.name, bands.names, chances[looks.rates.group], *seen)
 
 
-def _between_values(values: Array, count: int) -> Bands:
+def _between_values(values: Array, weights: Array, count: int) -> Bands:
     """Cuts halfway to the next value, so that the rounding of a measure is no misfit."""
-    bands, levels = Bands.of(values, count), np.unique(values[~np.isnan(values)])
+    bands, levels = Bands.of(values, weights, count), np.unique(values[~np.isnan(values)])
     above = np.searchsorted(levels, bands.cuts, side="right")
     return bands._replace(cuts=(levels[above - 1] + levels[above]) / 2)
 

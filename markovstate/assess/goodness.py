@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..answers import answer
 from ..arrays import Array
-from ..errors import MarkovStateError, ModelError, counted, hushed, warn, whole
+from ..errors import MarkovStateError, ModelError, amount, counted, hushed, warn, whole
 from ..fits.fit import Fit
 from ..hints import Names
 from ..keywords import checked_keywords, checked_methods
@@ -101,7 +101,7 @@ def pearson(
     PearsonTest
     """
     inside = PanelInspection(fit)
-    n = 0 if n == 0 and not isinstance(n, bool) else whole("n", n)
+    n = whole("n", n) if amount("n", n, zero=True) else 0
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ModelError(f"n_jobs= is a number of workers, or -1 for all cores, not {n_jobs!r}.")
     if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):

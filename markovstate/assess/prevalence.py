@@ -58,7 +58,10 @@ def occupancy(
         end = inside.structure.moment(last)
         raise ModelError(f"since= must come before the end of follow-up, which is at {end}.")
     firsts = np.concatenate([each.row[each.opens] for each in cohorts])
-    groupings = {name: grouping_of(records.column(name).iloc[firsts], BANDS) for name in names}
+    weights = np.concatenate([each.weight[each.opens] for each in cohorts])
+    groupings = {
+        name: grouping_of(records.column(name).iloc[firsts], weights, BANDS) for name in names
+    }
     bands = [each.numbers(records.column(name)) for name, each in groupings.items()]
     kind = np.zeros(len(records), dtype=np.intp)
     for band in bands:

@@ -127,6 +127,10 @@ def test_a_weight_of_two_is_two_people():
     twice = pd.concat([table, table.eval("id = id + 80")])
     weighted, doubled = (assess.pearson(f, 0) for f in (fitted(table, weights="w"), fitted(twice)))
     assert weighted.statistic == pytest.approx(doubled.statistic, rel=1e-4)
+    uneven = table.assign(w=1 + 4 * (table["id"] % 2), time=table["time"] * (1 + table["id"] % 2))
+    copies = [uneven[uneven["w"] > k].eval(f"id = id + {80 * k}") for k in range(5)]
+    both = fitted(uneven, weights="w"), fitted(pd.concat(copies))
+    np.testing.assert_allclose(*(assess.pearson(f, 0).tests["statistic"] for f in both), rtol=1e-3)
     assert "two people" in repr(assess.pearson(fitted(table, weights="w"), 1))
     assert replica(fitted(table, weights="w")).to_frame()["id"].nunique() == 160
     assert replica(fitted(table, weights="w", cluster="id")).to_frame()["id"].nunique() == 80
