@@ -47,7 +47,7 @@ def coarseness(error: float, people: int) -> list[str]:
     """What to say of a numerical error in the log likelihood."""
     if error < 0.02 * max(people / 1000, 1):
         return []
-    size = f"about {2 * error:.1g} in -2 log L" if np.isfinite(error) else "of unknown size"
+    size = f"of up to {2 * error:.1g} in -2 log L" if np.isfinite(error) else "of unknown size"
     return [
         f"the likelihood has a numerical error {size}, since a rate changes, or a stay ends, far "
         "faster than people were seen. Try fewer curves."

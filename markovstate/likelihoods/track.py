@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array, following, latest, upcoming
+from ..arrays import Array, following, latest, preceding, upcoming
 from .spells import ANY, ENTRY, HOLD, MOVE, PANEL, Spells
 
 
@@ -45,6 +45,16 @@ class Track(NamedTuple):
     def run_lengths(self) -> Array:
         """For each look, the time from the first of its run to the last."""
         return (self.start + self.span)[upcoming(self.closes)] - self.start[latest(self.opens)]
+
+    def stays_within(self, is_possible: Array) -> tuple[Array, Array, Array]:
+        """For each row of looks that may be in one state: the longest that its stay can have been
+        followed, whether it was seen to end, and the person.
+        """
+        first = np.flatnonzero(is_possible & (self.opens | ~preceding(is_possible, False)))
+        last = np.flatnonzero(is_possible & (self.closes | ~following(is_possible, False)))
+        ended = ~self.closes[last]
+        stop = (self.start + self.span)[last + ended]
+        return stop - self.start[first], ended, self.person[first]
 
     def between(self, looks: Array, first: Array, last: Array) -> Self:
         """The spells up to some looks, each as a person of its own with these codes at its ends."""

@@ -1,12 +1,11 @@
 """The likelihood of looks at people whose intensities follow curves. Arrays only."""
 
 import copy
-from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array, distinct, run_starts, sum_by, upcoming
+from ..arrays import Array, distinct, run_starts, sum_by
 from ..hazards.bases import LARGEST_LOG
 from ..hazards.curves import Curve, Curves
 from ..hazards.parameters import ZERO
@@ -18,7 +17,6 @@ from .threads import over_chunks
 from .track import Track
 
 ROWS = 16  # of the table of trends, for each of their steps
-AGES = 12  # that stand for the age of a stay at a last look
 STEEPEST = 15.0  # a Weibull's shape less 1, or the log of a linear trend over half the time seen
 LEAST_SHAPE = 0.05
 _PLENTY = 5  # people for each parameter, whose own scores then show the information
@@ -226,41 +224,3 @@ class Unseen(ObjectiveOf[UnseenPoint]):
     def most_jumps(self, theta: Array) -> float:
         highest = min((self._sample @ theta).max(), LARGEST_LOG)
         return float(np.exp(highest) * self.track.span.max())
-
-    def last_seen(self, theta: Array) -> tuple[Array, Array, Array, Array]:
-        """Each person's state at their last look, and that stay's age: person, state, age, chance.
-
-        The chance of an age above some length is the likelihood of no move for so long, over the
-        whole. Simpson's rule on that gives the mean age between two lengths.
-        """
-        track, point = self.track, self.at(theta)
-        last = np.flatnonzero(np.roll(run_starts(track.person), -1))
-        chance = point.posterior[last][None]
-        age = np.zeros(chance.shape)
-        if self.curves.has_stays:
-            parts, lengths = np.linspace(0, 1, 2 * AGES + 1) ** 2, track.run_lengths()
-            lengths *= upcoming(track.closes) == last[track.person]
-            above = [chance[0]]
-            for part in parts[1:]:
-                held, moved = track.held_for(lengths * part * (1 - 1e-12))
-                own = self.following(held).at(theta)
-                with np.errstate(invalid="ignore"):
-                    share = np.nan_to_num(np.exp(own.logliks - point.logliks))
-                share[moved] = 0
-                above.append(own.posterior[np.roll(run_starts(held.person), -1)] * share[:, None])
-            age, chance = _binned(parts, np.minimum.accumulate(np.maximum(above, 0)))
-            age *= lengths[last, None]
-        node, person, state = np.nonzero(chance > 1e-12)
-        return person, state, age[node, person, state], chance[node, person, state]
-
-
-def _binned(parts: Array, above: Array) -> tuple[Array, Array]:
-    """The mean and chance in each bin, and at the end, from the chances `above` some squares."""
-    root, ages, chances = np.sqrt(parts), [], []
-    for low, high in pairwise(range(0, len(parts), 2)):
-        excess = above[low : high + 1] - above[high]
-        weights = 2 * root[low : high + 1] * [1, 4, 1] * (root[high] - root[low]) / 6
-        mean = parts[low] + np.tensordot(weights, excess, 1) / np.maximum(excess[0], 1e-300)
-        ages.append(mean)
-        chances.append(excess[0])
-    return np.array([*ages, np.ones(above[0].shape)]), np.array([*chances, above[-1]])

@@ -8,7 +8,7 @@ from ..hazards.bases import Basis, Phases, Weibull
 from ..hazards.curves import Curve, Curves
 from ..hazards.parameters import joined
 from ..labels import move_name
-from ..likelihoods.spells import Spells
+from ..likelihoods.spells import ANY, Spells
 from ..likelihoods.track import Track
 from ..likelihoods.unseen import Unseen
 from ..notes import Note
@@ -58,30 +58,47 @@ class PanelCurveAssembler:
         constant, people = self.plain.likelihood(spells, columns, weights)
         track, profiles = track_of(self.plain, spells, columns, self.has_stays, self.notes)
         remarks = list[str]()
-        curves = self._curves(spells, track, weights, remarks)
+        curves = self._curves(spells, track, weights, weights[people], remarks)
         likelihood = Unseen(constant, curves, track, profiles)
         guess, outcome = np.append(guess, np.zeros(curves.size)), np.full(len(spells.row), -1)
         return Curved(curves, likelihood, people, guess, outcome, tuple(remarks))
 
-    def _curves(self, spells: Spells, track: Track, weights: Array, remarks: list[str]) -> Curves:
+    def _curves(
+        self, spells: Spells, track: Track, weights: Array, own: Array, remarks: list[str]
+    ) -> Curves:
+        """`weights` are everyone's, and `own` those of the people of the track."""
         structure, first = self.structure, 0
         seen = spells.start.min(), max(spells.stop.max(), spells.start.min() + 1e-9)
         each, followed = [], track.run_lengths().max() or 1.0
         typical = self._typical_stays(spells, weights, followed)
         longest = np.full(len(structure.states), np.inf)
+        is_outlasted = np.zeros(len(longest), dtype=bool)
         for course in self.courses:
             sources = structure.source[list(course.moves)]
             basis: Basis
             if not course.on_stay:
                 basis = knots.trend_basis(str(course.kind), seen, self.plain.records.origin)
             elif self.is_exact:
-                basis, longest[sources] = Weibull(typical[sources[0]]), followed
+                basis = Weibull(typical[sources[0]])
             else:
-                basis, longest[sources] = Phases(PHASES * typical[sources[0]]), followed
+                basis = Phases(PHASES * typical[sources[0]])
+            if course.on_stay:
+                longest[sources], is_outlasted[sources] = self._longest(track, sources, own)
             each.append(Curve(course.moves, basis, slice(first, first := first + len(basis.names))))
         remarks += knots.short_season(each, seen)
         no_timer = np.zeros(len(structure.moves), dtype=bool)
-        return Curves(tuple(each), no_timer, 0.0, seen, longest, np.isfinite(longest))
+        return Curves(tuple(each), no_timer, 0.0, seen, longest, is_outlasted)
+
+    def _longest(self, track: Track, states: Array, weights: Array) -> tuple[float, bool]:
+        """The longest stay that the looks allow, and whether over 2% would go on past it."""
+        possible = self.plain.recording.possible[track.code] | (track.code == ANY)[:, None]
+        found = [track.stays_within(possible[:, state]) for state in np.unique(states)]
+        lengths, ended, person = map(np.concatenate, zip(*found, strict=True))
+        order = np.lexsort((~ended, (lengths / (lengths.max(initial=0) or 1)).round(9)))
+        weight = weights[person[order]]
+        at_risk = np.maximum(np.cumsum(weight[::-1])[::-1], 1e-300)
+        left = np.prod(1 - weight * ended[order] / at_risk)
+        return float(lengths.max(initial=0) or track.span.max() or 1.0), bool(left > 0.02)
 
     def _typical_stays(self, spells: Spells, weights: Array, followed: float) -> Array:
         """(S,): the time seen in a state for each time it was seen left, if shorter than half the

@@ -12,6 +12,7 @@ from unwatched import by_ode, generator, irregular, recurring, seen_at
 import markovstate as ms
 from markovstate.errors import ModelError, hushed
 from markovstate.hazards.bases import Phases
+from markovstate.likelihoods.last_look import last_seen
 
 K = 6  # phases
 
@@ -130,7 +131,7 @@ def test_decoding_under_curves_agrees_with_a_list_of_every_path(stays):
 def test_the_age_at_a_last_look_gives_the_posterior_of_the_phases():
     fit = phased(covariates="x")
     likelihood, theta = fit._design.groups[0].likelihood.bare, fit._solutions[0].theta
-    person, state, age, chance = likelihood.last_seen(theta)
+    person, state, age, chance = last_seen(likelihood, theta)
     assert np.bincount(person, chance) == pytest.approx(1)
     for index in range(6):
         own = recurring().query(f"id == {fit._design.records.ids[index]}")

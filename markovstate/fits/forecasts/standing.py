@@ -13,6 +13,7 @@ from ...hazards.frailty import sd_of
 from ...histories import Records
 from ...labels import CONFIRMED, parts_of
 from ...likelihoods.frail import Frail
+from ...likelihoods.last_look import last_seen
 from ...likelihoods.likelihood import Likelihood
 from ...likelihoods.objective import Objective
 from ...likelihoods.spells import ANY, HOLD, Spells
@@ -194,7 +195,7 @@ def _as_inferred(
             "whose estimate is 0."
         )
     if isinstance(plain, Unseen):
-        person, state, age, chance = plain.last_seen(theta)
+        person, state, age, chance = last_seen(plain, theta)
     else:
         assert isinstance(plain, Likelihood)
         looks = np.flatnonzero(following(run_starts(plain.look_person), True))
