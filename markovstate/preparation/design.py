@@ -220,7 +220,7 @@ def _group(
         curves, curved, people, guess, outcome, remarks = curver.assemble(
             spells, columns, weights, guess
         )
-        counts = tallies.by_person(records, spells, outcome)[people]
+        counts = tallies.by_person(records, spells, outcome, curves.has_stays)[people]
         return Group(name, spells, curved, people, guess, pairs, time, counts, curves, remarks)
     if asked.estimator == "mean_sojourn":
         first = {part: each[0] for each in assembler.structure.parts.values() for part in each}

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..histories import Records
 from ..likelihoods.spells import Spells
+from .timeline import waits_from_entry
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,25 @@ class Tallies:
     def of(self, thetas: Array) -> Array:
         return thetas[..., thetas.shape[-1] - len(self.is_count) :]
 
-    def by_person(self, records: Records, spells: Spells, outcome: Array | None) -> Array:
-        """(everyone, tallies). `outcome` is each spell's, or -1."""
+    def by_person(
+        self, records: Records, spells: Spells, outcome: Array | None, begun: bool = False
+    ) -> Array:
+        """(everyone, tallies). `outcome` is each spell's, or -1.
+
+        If `begun`, a state's stays are those seen to begin, where it has any.
+        """
         if not self.blocks:
             return np.empty((len(records.ids), 0))
         person, state = records.person[spells.row], records.state[spells.row]
         is_in = [state == records.labels.index(part) for each in self.parts for part in each]
         opens = np.zeros(len(records), dtype=bool)
         opens[records.stays()[0]] = True
+        if begun:
+            waits = waits_from_entry(records)
+            for parts in self.parts:
+                is_own = np.isin(records.labels, parts)[records.state]
+                if (is_own & ~waits)[spells.row].any():
+                    opens &= ~(is_own & waits)
         columns = [
             own * amount
             for amount in (opens[spells.row], spells.stop - spells.start)

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array, distinct_rows
+from ..arrays import Array, distinct_rows, run_starts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 CANDIDATES = 2500
+FEW_POINTS = 16  # which cost less to compute than to choose among
 
 
 class Anchors(NamedTuple):
@@ -67,56 +68,67 @@ def _kernel(points: Array, others: Array) -> Array:
     return np.exp(distances, out=distances)
 
 
-def local_weights(nodes: Array, points: Array, order: int) -> "csr_array":
-    """(points, nodes): Lagrange's weights on the `order` nodes around each point."""
+class Line(NamedTuple):
+    """Points on a line. A function is smooth within each `stretch`, and may jump between two."""
+
+    place: Array
+    stretch: Array  # numbers that rise with the place
+
+    def take(self, rows: Array) -> Self:
+        return type(self)(self.place[rows], self.stretch[rows])
+
+
+def local_weights(nodes: Line, points: Line, order: int) -> "csr_array":
+    """(points, nodes): Lagrange's weights on up to `order` nodes of each point's own stretch."""
     from scipy.sparse import csr_array
 
-    order = min(order, len(nodes))
-    first = np.clip(np.searchsorted(nodes, points) - order // 2, 0, len(nodes) - order)
-    near = first[:, None] + np.arange(order)
-    weights = np.ones(near.shape)
+    low, high = (np.searchsorted(nodes.stretch, points.stretch, s) for s in ("left", "right"))
+    first = np.minimum(np.searchsorted(nodes.place, points.place) - order // 2, high - order)
+    near = np.maximum(first, low)[:, None] + np.arange(order)
+    is_own, near = near < high[:, None], np.minimum(near, high[:, None] - 1)
+    weights, places = is_own.astype(float), nodes.place[near]
     for other in range(order):
-        gaps = nodes[near] - nodes[near[:, [other]]]
-        gaps[:, other] = 1
-        factors = (points - nodes[near[:, other]])[:, None] / gaps
-        factors[:, other] = 1
-        weights *= factors
-    ends = np.arange(len(points) + 1) * order
-    return csr_array((weights.ravel(), near.ravel(), ends), (len(points), len(nodes)))
+        counts = is_own & is_own[:, [other]] & (np.arange(order) != other)
+        gaps = np.where(counts, places - places[:, [other]], 1)
+        weights *= np.where(counts, (points.place - places[:, other])[:, None] / gaps, 1)
+    ends = np.arange(len(near) + 1) * order
+    return csr_array((weights.ravel(), near.ravel(), ends), (len(near), len(nodes.place)))
 
 
-def bisected(
-    points: Array, logs_at: Callable[[Array], Array], tolerance: float
-) -> tuple[Array, Array]:
-    """Of some points in order, those from which a cubic reads the rest, even across jumps.
-
-    Also by how much each would have been misread, on the plain scale. `logs_at` takes positions.
+def bisected(points: Line, logs_at: Callable[[Array], Array], tolerance: float) -> Array:
+    """Of some points in order, those from which a cubic reads the rest within a `tolerance` on the
+    plain scale. `logs_at` takes positions.
     """
 
     def middle(low: int, high: int) -> int:
-        centre = (points[low] + points[high]) / 2
-        return low + 1 + int(np.abs(points[low + 1 : high] - centre).argmin())
+        centre = (points.place[low] + points.place[high]) / 2
+        return low + 1 + int(np.abs(points.place[low + 1 : high] - centre).argmin())
 
-    misses = np.full(len(points), np.nan)
-    misses[[0, -1]] = np.inf
-    if len(points) < 6:
-        return np.arange(len(points)), np.full(len(points), np.inf)
-    ends = logs_at(np.array([0, len(points) - 1]))
-    logs, spans = np.zeros((len(points), ends[0].size)), [(0, len(points) - 1)]
-    logs[[0, -1]] = ends.reshape(2, -1)
+    count = len(points.place)
+    if count <= FEW_POINTS:
+        return np.arange(count)
+    firsts = np.flatnonzero(run_starts(points.stretch))
+    lasts = np.append(firsts[1:], count) - 1
+    known, spans = (
+        np.union1d(firsts, lasts),
+        list(zip(firsts.tolist(), lasts.tolist(), strict=True)),
+    )
+    ends = logs_at(known).reshape(len(known), -1)
+    logs, is_first = np.zeros((count, ends.shape[1])), True
+    logs[known] = ends
     while spans := [(low, high) for low, high in spans if high - low > 1]:
-        known, new = np.flatnonzero(misses >= 0), np.array([middle(*span) for span in spans])
-        read = local_weights(points[known], points[new], 4) @ logs[known]
+        new = np.array([middle(*span) for span in spans])
+        read = local_weights(points.take(known), points.take(new), 4) @ logs[known]
         logs[new] = logs_at(new).reshape(len(new), -1)
-        miss = np.abs(np.exp(np.minimum(read, 1)) - np.exp(logs[new])).max(axis=1)
-        misses[new] = miss if len(known) > 2 else np.inf
+        misses = np.abs(np.exp(np.minimum(read, 1)) - np.exp(logs[new])).max(axis=1)
         spans = [
             half
-            for (low, high), index in zip(spans, new.tolist(), strict=True)
-            if misses[index] > tolerance
+            for (low, high), index, miss in zip(spans, new, misses, strict=True)
+            if is_first or miss > tolerance
             for half in ((low, index), (index, high))
         ]
-    return np.flatnonzero(misses >= 0), misses[misses >= 0]
+        known, is_first = np.union1d(known, new), False
+    return known
 
 
 def gauss_rule(nodes: Array, weights: Array, count: int) -> tuple[Array, Array, Array]:

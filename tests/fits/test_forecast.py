@@ -146,6 +146,27 @@ def test_those_never_ill_have_the_rate_of_waits_from_entry(clinic):
     np.testing.assert_allclose(found["estimate"], -np.expm1(-90 * rate), rtol=1e-3)
 
 
+@pytest.mark.parametrize("times", [[1], [7], [3, 10, 90]])
+def test_a_timer_makes_a_risk_jump_with_the_days_ill(clinic, times):
+    data = read(*clinic)
+    fit, days = ms.fit(data, stays="smooth"), last_rows(data.to_frame())["duration"]
+    found = fit.forecast(times, from_state="C")
+    assert days[found["id"]].nunique() > 6
+    expected = fit.first_passage(times, "C", elapsed=sorted(set(days[found["id"]])))
+    keys = found[["time", "to_state"]].assign(elapsed=days[found["id"]].to_numpy())
+    np.testing.assert_allclose(found["estimate"], keys.merge(expected)["estimate"], atol=1e-3)
+
+
+def test_a_pooled_wait_is_one_that_was_seen_to_begin(clinic):
+    data = read(*clinic)
+    fit = ms.fit(data, stays="smooth", split={"A": "previous_species"})
+    found, counted = (
+        value(each.first_passage(90, "A"), to_state="C") for each in (fit.pool(), ms.direct(data))
+    )
+    assert value(fit.shares(), state="A_none") == 0
+    assert found == pytest.approx(counted, abs=0.015)
+
+
 def test_other_data_are_read_on_the_fit_s_clock_and_pooled(clinic):
     visits, people = clinic
     options = {"stays": {"A->C": [30, 90]}, "trend": {"A->C": "linear"}, "frailty": "A->C"}

@@ -15,7 +15,7 @@ from ...arrays import Array, distinct_rows
 from ...hazards.bases import YEAR, Season
 from ...hazards.curves import FROM_ENTRY
 from ...inference.limits import Uncertainty, nudges
-from ...processes.interpolation import Anchors, bisected, local_weights
+from ...processes.interpolation import Anchors, Line, bisected, local_weights
 from ...processes.renewal import Renewal
 from ..predictions import NUDGE, NUMBERS_AT_ONCE
 from ..view import View
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 TOLERANCE = 5e-4  # of a risk, at the worst of the points held out
-ROUNDING = 1e-8  # ages that are nearer than this share are one node
+ONE_AGE = 1e-8  # ages that are nearer than this share are one node
+MOST_KINKS = 60
 FLOOR = 1e-7  # added to a risk before its logarithm is taken
 LENGTH, STEPS = 2.5, 1.3  # the kernel's lengths, in log intensities and in the steps of a trend
 FOR_SLOPES = 0.04  # the share of a slope's spread that may be misread
@@ -98,6 +99,21 @@ class Risks:
             places.append(since[:, None] / length)
         return np.hstack(places)
 
+    def line(self, ages: Array) -> Line:
+        """A risk jumps or bends where an intensity's jump comes within a horizon, or is past."""
+        curves, ages = (
+            self.view.design.groups[self.group].curves,
+            np.where(ages == FROM_ENTRY, 0, ages),
+        )
+        edges = jumps = curves.jumps if curves else np.empty(0)
+        if curves:
+            if len(jumps) * len(self.times) > MOST_KINKS:
+                jumps = jumps[jumps == curves.window]
+            edges = np.union1d(edges, jumps[:, None] - self.times)
+        slack = ONE_AGE * edges.max(initial=0)  # an age on an edge is a stretch of its own
+        stretch = np.searchsorted(edges - slack, ages) + np.searchsorted(edges + slack, ages)
+        return Line(np.log1p(ages / (self.times.max() / 8 or 1.0)), stretch)
+
     def _anchors(self, points: Points) -> tuple[Array, Anchors] | None:
         places = self.places(points)
         anchors = Anchors.among(places, MOST_ANCHORS)
@@ -164,16 +180,17 @@ class Surface:
         self.risks, self.points, self.reader, known = risks, points, reader, risks.known
         columns, since = (each[rows] for each in points.flat())
         log_rates, ages = risks.log_rates(known.theta[None], columns), np.unique(points.age)
-        warped = self._warped(ages)
-        ages = ages[np.append(np.diff(warped) > ROUNDING * (warped[1:] + 1e-2), True)]
+        place, stretch = risks.line(ages)
+        is_apart = (np.diff(place) > ONE_AGE * (place[1:] + 1e-2)) | (np.diff(stretch) > 0)
+        ages = ages[np.append(is_apart, True)]
 
         def logs_at(nodes: Array, own: slice = slice(FOR_AGES), accurate: bool = False) -> Array:
             given = known.theta[None], log_rates[:, own], since[own], ages[nodes]
             return np.log(risks.values(*given, accurate)[0] + FLOOR).swapaxes(0, 1)
 
-        nodes, misses = bisected(self._warped(ages), logs_at, 2 * TOLERANCE)
+        nodes = bisected(risks.line(ages), logs_at, 2 * TOLERANCE)
         self.logs = logs_at(nodes, slice(None), True)
-        self.ages, self.few_ages = ages[nodes], ages[nodes[misses > 10 * TOLERANCE]]
+        self.ages = ages[nodes]
         self.few = (
             reader.first(max(reader.enough(FOR_SLOPES), FOR_AGES))
             if isinstance(reader, Anchors)
@@ -181,10 +198,6 @@ class Surface:
         )
         own = slice(len(self.few.rows) if isinstance(self.few, Anchors) else None)
         self.slopes, self.changes = self._around(columns[own], since[own])
-
-    def _warped(self, ages: Array) -> Array:
-        scale = self.risks.times.max() / 8 or 1.0
-        return np.log1p(np.where(ages == FROM_ENTRY, 0, ages) / scale)
 
     def _around(self, columns: Array, since: Array) -> tuple[Array, Array]:
         """(ages, anchors, keys, ways): the slopes of the log risks in each log intensity, and then
@@ -198,21 +211,22 @@ class Surface:
             steps, length = steps[:0], length[:0]
         thetas = known.theta + np.vstack([np.zeros((1 + size, len(known.theta))), steps])
         shifts = NUDGE * np.eye(len(thetas), size, -1).reshape(-1, 1, *base.shape[2:])
-        logs = np.log(risks.values(thetas, base + shifts, since, self.few_ages) + FLOOR)
+        logs = np.log(risks.values(thetas, base + shifts, since, self.ages) + FLOOR)
         slopes = (logs[1:] - logs[0]).transpose(2, 1, 3, 0) / np.append(
             np.full(size, NUDGE), length
         )
         points, changes = known.points(), np.empty((0, *logs.shape[1:]))
         if len(points) > 1:
             log_rates = risks.log_rates(points, columns, known.is_pushed())
-            values = risks.values(points, log_rates, since, self.few_ages)
+            values = risks.values(points, log_rates, since, self.ages)
             changes = values[1:] - values[0]
         return slopes, changes.transpose(2, 1, 0, 3)
 
     def read(self, rows: Array, weights: Array) -> Read:
         """For some rows of the points, whose deviates have these `weights`."""
         points, count = self.points.take(rows), len(rows)
-        by_age = local_weights(self._warped(self.ages), self._warped(points.age), 4)
+        lines = self.risks.line(self.ages), self.risks.line(points.age)
+        by_age = local_weights(*lines, 4)
         table = self.logs.swapaxes(0, 1)
         logs = self._weights(self.reader, rows) @ table.reshape(len(table), -1)
         logs = logs.reshape(*weights.shape, *table.shape[1:])
@@ -220,7 +234,7 @@ class Surface:
         risks = np.where(lifted <= FLOOR * (1 + 1e-6), 0, np.minimum(lifted - FLOOR, 1))
 
         few = self._weights(self.few, rows)
-        by_age = local_weights(self._warped(self.few_ages), self._warped(points.age), 2).toarray()
+        by_age = local_weights(*lines, 2).toarray()
         shares = weights[..., None] * lifted
         slopes = self._along_root(points, few, by_age, shares)
         nearest = few.argmax(axis=1).reshape(count, -1)

@@ -165,6 +165,12 @@ def _remarks(view: View, standing: Standing, times: Array, is_followed: Array) -
                 "seen: there a spline or a piece holds its last value, and a Weibull follows its "
                 "formula."
             )
+        is_timed = np.isin(chances.state, structure.source[curves.is_timer])
+        if is_timed.any() and times.min() < 2 * curves.window:
+            notes.append(
+                "An episode's end is forecast from when it began. That a later visit has "
+                "prolonged it is not used, which matters for the next few days."
+            )
         none = np.empty(0, dtype=np.intp)
         ahead = Question(pd.DataFrame(), lambda _: none, LOGIT, none, times.max())
         trends = replace(curves, is_outlasted=np.zeros(len(structure.states), dtype=bool))
