@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+ROUNDING = 1e-12  # times that differ by less than this share of the largest one are tied
 
 
 def distinct(*columns: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..answers import answer
-from ..arrays import Array, following, upcoming
+from ..arrays import ROUNDING, Array, following, upcoming
 from ..errors import MarkovStateError, ModelError, hushed
 from ..fits.fit import Fit
 from ..fits.inspection import Inspection
@@ -88,7 +88,7 @@ def backtest(
     tables, notes = [], [_METHOD]
     for given in as_list(cut):
         time = model_time(given, structure.origin, "cut")
-        future, when = _future(inside, time), structure.moment(time)
+        future, when = _future(inside, time, times), structure.moment(time)
         if not (future.followed > 0).any():
             laid = end_to_end(records, [])
             span = " to ".join(map(structure.moment, (laid.start.min(), laid.stop.max())))
@@ -110,8 +110,9 @@ def backtest(
                         f"At {when}: fewer than {FEWEST_EVENTS} people in {source} entered "
                         f"{target} within {ahead:g} {fit.unit}s, so those scores say little."
                     )
+                copies = None if inside.sampling.cluster is not None else inside.sampling.scale
                 table = scores(
-                    own["estimate"].to_numpy(), own["constant"].to_numpy(), outcomes, level
+                    own["estimate"].to_numpy(), own["constant"].to_numpy(), outcomes, level, copies
                 )
                 keys = dict(
                     zip(
@@ -155,20 +156,23 @@ def _risks(
     return risks[risks["to_state"].isin(targets)]
 
 
-def _future(inside: Inspection, cut: float) -> _Future:
+def _future(inside: Inspection, cut: float, times: Array) -> _Future:
     """A person is followed for as long as their rows chain."""
     records, structure = end_to_end(inside.records, []), inside.structure
     place, wholes = records.positions_in(structure.states), np.array([*inside.wholes, ""])
     before, after = wholes[place[records.state]], wholes[place[records.next_state]]
     last = upcoming(~following(records.joined(), False))
-    rows = np.flatnonzero((records.start <= cut) & (cut < records.stop))
+    past, ahead = cut + ROUNDING * abs(cut), records.stop - cut
+    for time in times:
+        ahead[np.abs(ahead - time) <= ROUNDING * (abs(cut) + time)] = time
+    rows = np.flatnonzero((records.start <= past) & (past < records.stop))
     is_over = np.append(~structure.can_leave, False)[place[records.next_state[last[rows]]]]
     followed = np.full(len(records.ids), np.nan)
-    followed[records.person[rows]] = np.where(is_over, np.inf, records.stop[last[rows]] - cut)
+    followed[records.person[rows]] = np.where(is_over, np.inf, ahead[last[rows]])
     entered = {}
     for state in dict.fromkeys(inside.wholes):
         first = upcoming((after == state) & (before != state))[rows]
         does = first <= last[rows]
         entered[state] = np.full(len(records.ids), np.inf)
-        entered[state][records.person[rows[does]]] = records.stop[first[does]] - cut
+        entered[state][records.person[rows[does]]] = ahead[first[does]]
     return _Future(followed, entered)

@@ -34,8 +34,13 @@ class Outcomes(NamedTuple):
         return cls(happened, stands_for if is_known else stands_for * np.nan, weights)
 
 
-def scores(risk: Array, constant: Array, outcomes: Outcomes, level: float) -> pd.DataFrame:
-    """People with the same risk share a rank, and a group."""
+def scores(
+    risk: Array, constant: Array, outcomes: Outcomes, level: float, copies: float | None = None
+) -> pd.DataFrame:
+    """People with the same risk share a rank, and a group.
+
+    A weight of 1 is so many `copies` of a person. Without that, weights are sampling weights.
+    """
     happened, rank = outcomes.happened, np.unique(risk.round(9), return_inverse=True)[1]
     sizes = np.bincount(rank, outcomes.weights) / outcomes.weights.sum()
     below = np.cumsum(sizes) - sizes
@@ -57,36 +62,39 @@ def scores(risk: Array, constant: Array, outcomes: Outcomes, level: float) -> pd
         return np.append(overall, np.transpose(by_group))
 
     random, count = np.random.default_rng(0), len(risk)
+    heads = np.ones(count) if copies is None else outcomes.weights * copies
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate = measures(outcomes.weights)
-        drawn = (
-            np.bincount(random.integers(count, size=count), None, count) for _ in range(RESAMPLES)
-        )
+        total, shares = max(round(heads.sum()), 1), heads / heads.sum()
+        drawn = (random.multinomial(total, shares) / heads for _ in range(RESAMPLES))
         draws = pd.DataFrame([measures(outcomes.weights * each) for each in drawn])
     lower, upper = (
         draws.replace([-np.inf, np.inf], np.nan)
         .quantile([(1 - level) / 2, (1 + level) / 2])
         .to_numpy()
     )
-    people = np.bincount(group, None, GROUPS).repeat(2)
+    people, counted = (
+        np.append(np.full(len(OVERALL), own.sum()), own.repeat(2))
+        for own in (np.bincount(group, each, GROUPS) for each in (None, heads))
+    )
     table = pd.DataFrame(
         {
             "risk_group": ["all"] * len(OVERALL) + [str(1 + g // 2) for g in range(2 * GROUPS)],
             "measure": [*OVERALL, *OVERALL[-2:] * GROUPS],
-            "people": np.append(np.full(len(OVERALL), count), people),
+            "people": people,
             "estimate": estimate,
             "lower": np.minimum(lower, estimate),
             "upper": np.maximum(upper, estimate),
         }
     )
-    return _with_wilson(table[table["people"] > 0], level)
+    return _with_wilson(table[people > 0], counted[people > 0], level)
 
 
-def _with_wilson(table: pd.DataFrame, level: float) -> pd.DataFrame:
+def _with_wilson(table: pd.DataFrame, size: Array, level: float) -> pd.DataFrame:
     """Resampling a few people who all fared alike shows no spread, so no share's limits are
     narrower than Wilson's.
     """
-    share, size = table["estimate"].where(table["measure"] == "observed"), table["people"]
+    share = table["estimate"].where(table["measure"] == "observed")
     pull = normal_quantile(level) ** 2 / size
     reach = np.sqrt(pull * (share * (1 - share)).clip(0) + pull**2 / 4)
     low, high = ((share + pull / 2 + sign * reach) / (1 + pull) for sign in (-1, 1))

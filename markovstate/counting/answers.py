@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..answers import answer, beside
-from ..arrays import Array
+from ..arrays import ROUNDING, Array
 from ..errors import counted, listing, one_of
 from ..hazards.structure import checked_times
 from ..hints import Names, States, Times
@@ -22,7 +22,7 @@ from ..processes.generators import reachable
 from ..tables import Summary
 from . import tallies
 from .cohort import cohort_of
-from .paths import ROUNDING, Clocks, Paths, until_entering
+from .paths import Clocks, Paths, until_entering
 from .product_limit import product_limit, tied_within
 
 Counting = Callable[[Paths], Iterable[tuple[Paths, tallies.Tally]]]

@@ -7,8 +7,6 @@ import numpy as np
 from ..arrays import Array, following, upcoming
 from ..histories import LAST, NO_STATE, Records
 
-ROUNDING = 1e-12  # times that differ by less than this share of the largest one are tied
-
 
 class Paths(NamedTuple):
     """One entry for each stay, in order of person and time."""

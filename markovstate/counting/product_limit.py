@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, latest, preceding, sum_by
+from ..arrays import ROUNDING, Array, latest, preceding, sum_by
 from ..histories import NO_STATE
-from .paths import ROUNDING, Clocks, Paths
+from .paths import Clocks, Paths
 from .tallies import Tally
 
 NUMBERS_AT_ONCE = 2**21

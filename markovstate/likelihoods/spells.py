@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array, following, latest, run_starts
+from ..arrays import ROUNDING, Array, following, latest, run_starts
 from ..hazards.structure import Structure
 from ..processes.generators import reachable
 from .panel import Graph
@@ -38,8 +38,9 @@ def cut_at(spells: Spells, breaks: Array, certain: Array) -> tuple[Spells, Array
     """
     if not len(breaks):
         return spells, np.zeros(len(spells.row), dtype=np.intp)
-    first = np.searchsorted(breaks, spells.start, side="right")
-    pieces = np.maximum(np.searchsorted(breaks, spells.stop, side="left") - first, 0) + 1
+    slack = ROUNDING * np.maximum(np.abs(spells.start), np.abs(spells.stop))
+    first = np.searchsorted(breaks, spells.start + slack, side="right")
+    pieces = np.maximum(np.searchsorted(breaks, spells.stop - slack, side="left") - first, 0) + 1
     whole = np.repeat(np.arange(len(first)), pieces)
     opens = run_starts(whole)
     closes, cut = following(opens, True), spells.take(whole)
@@ -50,8 +51,8 @@ def cut_at(spells: Spells, breaks: Array, certain: Array) -> tuple[Spells, Array
     return Spells(
         row=cut.row,
         end_row=np.where(closes, cut.end_row, -1),
-        start=np.maximum(cut.start, edges[period]),
-        stop=np.minimum(cut.stop, edges[period + 1]),
+        start=np.where(opens, cut.start, edges[period]),
+        stop=np.where(closes, cut.stop, edges[period + 1]),
         before=np.where(opens, cut.before, between),
         after=np.where(closes, cut.after, between),
         kind=np.where(closes, cut.kind, np.where(watched, HOLD, PANEL)).astype(np.int8),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, preceding, run_starts
+from ..arrays import ROUNDING, Array, preceding, run_starts
 from ..histories import NO_STATE, Records
 from ..labels import APARASITAEMIC, CONFIRMED, parts_of
 from ..notes import Note
@@ -40,11 +40,12 @@ def waits_from_entry(records: Records) -> Array:
 def known_at(records: Records, cut: float) -> Records:
     """Exactly timed records as they stood at some time, on each person's clock if they have one."""
     laid = end_to_end(records, [])
-    is_open = laid.stop > cut
-    stop = np.where(is_open, cut - laid.start if records.stay_clock else cut, records.stop)
+    past = cut + ROUNDING * abs(cut)
+    is_open, now = laid.stop > past, np.maximum(cut, laid.start)
+    stop = np.where(is_open, now - laid.start if records.stay_clock else now, records.stop)
     next_state = np.where(is_open, NO_STATE, records.next_state)
     then = replace(records, stop=stop, next_state=next_state)
-    return _without_hindsight(then, is_open, cut).take(np.flatnonzero(laid.start <= cut))
+    return _without_hindsight(then, is_open, cut).take(np.flatnonzero(laid.start <= past))
 
 
 def _without_hindsight(records: Records, is_open: Array, cut: float) -> Records:

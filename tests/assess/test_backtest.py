@@ -127,3 +127,29 @@ def test_a_thin_past_or_future_is_named():
     )
     assert "under a year" in early and "fewer than 10 people in A entered C" in early
     assert "under a year" not in late and "say little" not in late
+
+
+@pytest.mark.parametrize("origin", [0, 2010])
+def test_a_move_at_the_cut_or_the_horizon_is_placed_whatever_the_rounding(origin):
+    tenths = np.ceil(20 * np.random.default_rng(2).weibull(1.5, 400))
+    table = {"id": range(400), "from_state": "well", "start": origin}
+    table |= {"to_state": np.where(tenths <= 13, "ill", None)}
+    table["stop"] = origin + 0.1 * np.minimum(tenths, 13)
+    fit = ms.fit(ms.read_sojourns(pd.DataFrame(table)))
+    for cut, ahead in ((6, 7), (3, 4), (6, 1), (7, 6)):
+        found = ms.assess.backtest(fit, origin + cut / 10, ahead / 10, **ASKED)
+        expected = (tenths[tenths > cut] <= cut + ahead).mean()
+        assert overall(found, "observed") == pytest.approx(expected)
+
+
+def test_limits_count_a_weight_as_so_many_people_unless_it_is_a_sampling_weight():
+    table = frail_stays(150, 1).assign(w=4)
+    copies = pd.concat([table.eval(f"id = id + {1000 * k}") for k in range(4)])
+
+    def widths(table, **options):
+        fit = ms.fit(ms.read_sojourns(table), covariates="x", **options)
+        found = ms.assess.backtest(fit, 6, 2, **ASKED).query("risk_group == 'all'")
+        return (found["upper"] - found["lower"])[found["measure"].isin(["auc", "observed"])]
+
+    np.testing.assert_allclose(widths(table, weights="w"), widths(copies), rtol=0.2)
+    np.testing.assert_allclose(widths(table, weights="w", cluster="id"), widths(table), rtol=0.01)

@@ -62,7 +62,7 @@ def poisson(table, cuts, columns, **options):
         rows["moved"].astype(float),
         np.column_stack([np.ones(len(rows)), *columns(rows)]).astype(float),
         sm.families.Poisson(),
-        exposure=rows["high"] - rows["low"],
+        exposure=(rows["high"] - rows["low"]).to_numpy(),
         **{name: rows[column] for name, column in options.items()},
     )
     return model, rows

@@ -54,8 +54,11 @@ def rates(case, fit, **values):
 def agree(case, one, other, tables, loglik=0.0):
     """Two fits that must be the same, and a table of each in the same order.
 
-    A small panel may have several maxima, and an irregular one is held to nothing.
+    A small panel may have several maxima, and an irregular one is held to nothing. Nor are two
+    fits that both disown their numbers.
     """
+    if not (one.converged or other.converged):
+        return
     if case.kind != "exact" and not (is_regular(one) and is_regular(other)):
         return
     assert other.loglik + loglik == pytest.approx(one.loglik, abs=1e-3)
@@ -100,6 +103,40 @@ def test_forecasts_are_coherent(case):
     ).any()
     assert not (table.groupby(["id", "to_state"])["estimate"].diff() < -1e-3).any()
     assert set(table["from_state"]) <= {"1", "2"}
+
+
+@tries(8)
+@given(cases(kinds=["exact"], people=(150,), without=["split", "frailty"]))
+def test_a_forecast_is_the_passage_of_such_a_person(case):
+    fit = case.fit()
+    found, last = fit.forecast([0.1, 2.0]), case.table.groupby("id").tail(1).set_index("id")
+    for who in found["id"].unique()[::12]:
+        row = last.loc[int(who)]
+        at = person(case, x=row["x"], h=row["h"]) | (
+            {"g": row["g"]} if "by" in case.options else {}
+        )
+        now = {"since": row["stop"], "elapsed": row["stop"] - row["start"], "at": at}
+        expected = numbers(fit.first_passage([0.1, 2.0], row["from_state"], **now))
+        own = numbers(found[found["id"] == who])
+        if is_regular(fit):
+            np.testing.assert_allclose(own[:, 0], expected[:, 0], atol=2e-3)
+            np.testing.assert_allclose(own, expected, atol=2e-3, rtol=0.05)
+
+
+@tries(10)
+@given(cases(kinds=["exact"], people=(40, 150)), st.sampled_from([0.7, 2010.2]))
+def test_the_origin_of_a_clock_in_tenths_changes_nothing(case, origin):
+    tenths = np.ceil(10 * (case.table["stop"] - case.table["start"]))
+    stop = tenths.groupby(case.table["id"]).cumsum()
+    case = case.but(case.table.assign(start=(stop - tenths) / 10, stop=stop / 10))
+    breaks = [round(origin + each, 1) for each in case.options.get("breaks", ())]
+    start = (origin + case.table["start"]).round(1)
+    moved = case.but(
+        case.table.assign(start=start, stop=start + tenths / 10), breaks=breaks or None
+    )
+    one, other = case.fit(), moved.fit()
+    pairs = (one, 2.2), (other, origin + 2.2)
+    agree(case, one, other, [f.intensities(at=person(case), elapsed=1, since=t) for f, t in pairs])
 
 
 @tries(15)
