@@ -99,18 +99,24 @@ class Block:
     codes: frozenset[str]
 
     @classmethod
-    def learn(cls, formula: str, frame: pd.DataFrame) -> tuple[Self, Array]:
-        """The block, and its columns for this frame. Rows that are not finite come back so."""
+    def learn(
+        cls, formula: str, frame: pd.DataFrame, shares: Array | None = None
+    ) -> tuple[Self, Array]:
+        """The block, and its columns for this frame. Rows that are not finite come back so.
+
+        Rows count alike in the centre and the rotation, or by `shares` that have a mean of 1.
+        """
         spec, raw, codes = _learnt(formula, frame)
         terms, is_finite = _names(formula, spec, frame), np.asarray(np.isfinite(raw).all(axis=1))
         _refuse_other_rows(formula, spec, _as_floats(frame, codes), raw)
         finite = raw if is_finite.all() else np.where(is_finite[:, None], raw, 0)
-        centre = finite.mean(axis=0)
+        centre = finite.mean(axis=0) if shares is None else shares @ finite / len(raw)
         centred = finite - centre
-        spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(raw))
+        counted = centred if shares is None else centred * np.sqrt(shares)[:, None]
+        spread = np.sqrt(np.einsum("ij,ij->j", counted, counted) / len(raw))
         varies = spread > 1e-13 * np.abs(centre)
         spread = np.where(varies, spread, np.maximum(np.abs(centre), 1))
-        _, found, axes = np.linalg.svd(np.linalg.qr(centred * (varies / spread), mode="r"))
+        _, found, axes = np.linalg.svd(np.linalg.qr(counted * (varies / spread), mode="r"))
         sizes = np.append(found, np.zeros(len(terms) - len(found))) / np.sqrt(len(raw))
         rounding = 1e-15 * (np.abs(centre) / spread).max(initial=0)
         informative = sizes > max(1e-8, rounding)

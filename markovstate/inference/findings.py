@@ -129,7 +129,7 @@ def few_clusters(design: Design, group: Group, directions: Array, fewest: int) -
 
 def _named(design: Design, group: Group, directions: list[Array]) -> str:
     """The parameters that some directions move, less baselines that only follow an effect."""
-    parameters, names, found = design.parameters, parameter_names(design), []
+    parameters, names, found = design.parameters, parameter_names(design), dict[str, int]()
     scaled = parameters.to_user / np.abs(parameters.to_user).max(axis=1, keepdims=True, initial=0)
     recorded, (matrix, _, is_level, *_) = (
         design.groups[0].likelihood.recorded,
@@ -160,16 +160,15 @@ def _named(design: Design, group: Group, directions: list[Array]) -> str:
                 of_first[parameters.slot[0, term.moves[0]]] = term
         for index in np.flatnonzero(moved).tolist():
             if index in of_first:
-                found.append(_first_piece(of_first.pop(index)))
+                found[_first_piece(of_first.pop(index))] = index
                 continue
             is_period = (
                 index < parameters.size and parameters.is_baseline[index] and parameters.periods > 1
             )
             period = design.structure.period_names()[parameters.column[index]] if is_period else ""
-            found.append(
-                f"{names[index].split(': period[')[0]} ({period})" if is_period else names[index]
-            )
-    return listing(dict.fromkeys(found), most=40)
+            name = names[index]
+            found[f"{name.split(': period[')[0]} ({period})" if is_period else name] = index
+    return listing(sorted(found, key=found.__getitem__), most=40)
 
 
 def _first_piece(term: Term) -> str:

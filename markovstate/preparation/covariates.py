@@ -26,8 +26,19 @@ class Covariates(NamedTuple):
 
 
 def learn_covariates(
-    records: Records, formulas: list[str], variables: list[str], rows: Array, notes: list[Note]
+    records: Records,
+    formulas: list[str],
+    variables: list[str],
+    rows: Array,
+    notes: list[Note],
+    weights: Array | None = None,
 ) -> tuple[Covariates, Array]:
+    """With people's `weights`, columns are standardised over people, as a prior needs."""
+    shares = None
+    if weights is not None:
+        person = records.person[rows]
+        shares = weights[person] / np.bincount(person)[person]
+        shares /= shares.mean()
     blocks, columns = [], [np.empty((len(rows), 0))]
     frame = selection.frame_of(records, variables, rows) if formulas else pd.DataFrame()
     for name, column in frame.items():
@@ -45,7 +56,7 @@ def learn_covariates(
                     f"column {quoted(name)} has {len(values):,} categories, too many for a formula."
                 )
     for formula in formulas:
-        block, own = Block.learn(formula, frame)
+        block, own = Block.learn(formula, frame, shares)
         wrong = np.flatnonzero(np.isnan(own).any(axis=1))
         if len(wrong):
             raise DataError(

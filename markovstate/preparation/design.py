@@ -135,8 +135,9 @@ def prepare(data: Histories, asked: Specification) -> Design:
     weight = selection.person_weights(records, asked.weights, usable, notes)
     usable &= weight[records.person] > 0
     recording = Recording(records.state, meanings(records, structure.states))
+    for_prior = weight if asked.prior else None
     if asked.hidden:
-        recording = Misreading(records, structure, usable, notes, asked)
+        recording = Misreading(records, structure, usable, notes, asked, for_prior)
     spells = spells_of(records, recording.code, usable, recording.blank)
     if not (spells.stop > spells.start).any():
         advice = " ".join(notes) or "Each person needs two looks, or a stay of some length."
@@ -145,7 +146,7 @@ def prepare(data: Histories, asked: Specification) -> Design:
     scale = float(weight[np.bincount(records.person[spells.row], minlength=len(weight)) > 0].mean())
 
     texts = list(dict.fromkeys(formulas.values()))
-    covariates, columns = learn_covariates(records, texts, variables, spells.row, notes)
+    covariates, columns = learn_covariates(records, texts, variables, spells.row, notes, for_prior)
     used = {move: texts.index(formula) for move, formula in formulas.items()}
     ties = ties_of(equal, structure, {m: covariates.blocks[b] for m, b in used.items()}, notes)
     frail = frailty.frail_moves(records, structure, asked, held)

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -22,18 +22,9 @@ from .covariates import Covariates, learn_covariates
 from .first_state import FirstState, first_shares, given_chances
 from .follow_up import meanings, spells_of
 from .imperfect import Results, logits_of, tests_of
+from .seen_rows import Rows, with_measure
 from .selection import categories
 from .specification import Specification
-
-
-class Rows(NamedTuple):
-    """What was seen, by row of the records or by code."""
-
-    is_known: Array
-    possible: Array  # (rows, S)
-    results: Array  # (rows, tests): -1 where there is none
-    profile: Array  # of the errors' covariates
-    values: Array  # (rows, measures)
 
 
 class Misreading(Recording):
@@ -53,6 +44,7 @@ class Misreading(Recording):
         usable: Array,
         notes: list[Note],
         specification: Specification,
+        weights: Array | None = None,
     ):
         asked, states = specification.hidden, structure.states
         assert asked is not None
@@ -73,15 +65,15 @@ class Misreading(Recording):
             spells = spells_of(records, records.state, usable, self.blank)
             is_fitted[spells.row] = is_fitted[spells.end_row] = True
         self.covariates, self.fitted_rows = Covariates((), ()), np.empty(0, dtype=np.intp)
-        if asked.misread_covariates is not None:
-            rows = self._learn_errors(records, rows, is_fitted, asked.misread_covariates, notes)
+        if (formula := asked.misread_covariates) is not None:
+            rows = self._learn_errors(records, rows, is_fitted, formula, notes, weights)
         terms = self._profiles.shape[1]
         self._cuts = np.cumsum([0, *(terms * len(test.true) for test in self.tests)])
         is_exact, first = np.isin(states, records.exact), int(self._cuts[-1])
         for name, family in families.items():
             has = records.column(name).notna().to_numpy() & is_fitted
             own = measuring.measured_states(has, rows.possible, ~structure.can_leave, is_exact)
-            rows = _with_measure(records, rows, is_fitted, name, family, own, notes)
+            rows = with_measure(records, rows, is_fitted, name, family, own, notes)
             measure = measuring.learn_measure(
                 name, family, rows.values[:, -1], np.flatnonzero(own), first, notes
             )
@@ -105,7 +97,7 @@ class Misreading(Recording):
             )
         for each in self.measures:
             own = np.isin(np.arange(len(self.states)), each.states)
-            rows = _with_measure(records, rows, every, each.name, each.family, own, notes)
+            rows = with_measure(records, rows, every, each.name, each.family, own, notes)
         other._encode(records, rows)
         return other
 
@@ -147,7 +139,13 @@ class Misreading(Recording):
         )
 
     def _learn_errors(
-        self, records: Records, rows: Rows, is_fitted: Array, formula: str, notes: list[Note]
+        self,
+        records: Records,
+        rows: Rows,
+        is_fitted: Array,
+        formula: str,
+        notes: list[Note],
+        weights: Array | None,
     ) -> Rows:
         variables = variables_in(formula)
         if not any(len(test.true) for test in self.tests):
@@ -163,8 +161,8 @@ class Misreading(Recording):
                 f"No result that can be wrong has {listing(variables)}, so misread_covariates= has "
                 "nothing to fit."
             )
-        self.covariates, columns = learn_covariates(records, [formula], variables, read, notes)
-        self.fitted_rows = read
+        learnt = learn_covariates(records, [formula], variables, read, notes, weights)
+        (self.covariates, columns), self.fitted_rows = learnt, read
         return self._with_terms(rows, read, columns)
 
     def _readable(
@@ -331,15 +329,3 @@ class Misreading(Recording):
                 swaps += logs.diagonal()[:, None] + logs.diagonal() - logs - logs.T
         is_bounded = not any(measure.collapse(parameters) for measure in self.measures)
         return is_bounded and bool((swaps > -1e-6).all())
-
-
-def _with_measure(
-    records: Records, rows: Rows, used: Array, name: str, family: str, own: Array, notes: list[Note]
-) -> Rows:
-    """A value rules out the states that have no distribution, unless the row allows no other."""
-    can_have = rows.possible @ own
-    spare = np.flatnonzero(used & ~can_have & records.column(name).notna().to_numpy())
-    notes += records.note(f"Not used, in a state that is not measured: {name}", spare)
-    values = measuring.values_of(records, name, family, used & can_have)
-    possible = rows.possible & (own | np.isnan(values)[:, None])
-    return rows._replace(possible=possible, values=np.column_stack([rows.values, values]))

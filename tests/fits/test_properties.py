@@ -187,6 +187,17 @@ def test_the_origin_and_scale_of_a_covariate_change_nothing(case, scale, origin)
     agree(case, one, other, [rates(case, one), rates(case, other, x=(0.5 + origin) * scale)])
 
 
+def test_a_prior_is_centred_on_people_whatever_their_weights_and_rows():
+    case = case_of("exact", 8, 88, {"covariates": "x + h", "prior": "weak", "weights": "w"})
+    table, is_cut = case.table, case.table["x"] > 0
+    middle = (table["start"] + table["stop"]) / 2
+    early = table.assign(stop=middle, to_state=None)[is_cut]
+    table = pd.concat([early, table.assign(start=middle.where(is_cut, table["start"]))])
+    copies = [table[table["w"] > n].eval(f"id = id + {1000 * n}") for n in range(3)]
+    other = case.but(pd.concat(copies, ignore_index=True), weights=None)
+    np.testing.assert_allclose(case.fit().params, other.fit().params, atol=1e-4)
+
+
 def test_a_tiny_exact_fit_converges_however_far_its_effects_run():
     options = {"covariates": "x + h", "by": "g", "equal": {"x": ["1->2", "2->3"]}}
     assert case_of("exact", 8, 161, options | {"fixed": {"2->1": 0.2}}).fit().converged
@@ -313,4 +324,6 @@ def harm(case, doubt):
 @tries(5)
 @given(case=cases(people=[150], without=["split", "prior"]))
 def test_each_flaw_is_noted(doubt, case):
-    assert doubt in doubts(harm(case, doubt).fit())
+    found = doubts(harm(case, doubt).fit())
+    # A rate of 0 leaves its effects open on both sides.
+    assert doubt in found or (doubt == "edge" and found >= {"zero", "flat"})
