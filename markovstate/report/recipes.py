@@ -15,7 +15,7 @@ def episodes_of(data: ms.Histories) -> pd.DataFrame:
     is_ill = stays["from_state"] == "C"
     episodes = stays[is_ill & ~is_ill.groupby(stays["id"]).shift(fill_value=False)].copy()
     following = episodes.groupby("id")["start"].shift(-1)
-    episodes["followed_to"] = episodes["id"].map(stays.groupby("id")["stop"].max())
+    episodes["followed_to"] = stays.groupby("id")["stop"].transform("max")[episodes.index]
     episodes["stop"] = following.fillna(episodes["followed_to"])
     episodes["to_state"] = following.notna().map({True: "next episode", False: None})
     episodes["nth_episode"] = (episodes.groupby("id").cumcount() + 1).clip(upper=3)

@@ -195,7 +195,7 @@ def test_the_call_list_is_ranked_private_and_inert(run, tmp_path, out):
     (tmp_path / out).write_text("an older list")
     said = run(f"forecast clinic.csv --days 60 --trend none --cut 2023-06-01 --out {out}")
     assert "2023-06-01" in said and "auc" in said and "synthetic-" not in said
-    table = pd.read_csv(out) if out.endswith("csv") else pd.read_excel(out)
+    table = pd.read_csv(out) if out.endswith("csv") else pd.read_excel(out, engine="openpyxl")
     assert table["risk"].is_monotonic_decreasing
     assert table["id"].str.startswith("'=1+" if out.endswith("csv") else "=1+").all()
     first = table.iloc[0]

@@ -125,6 +125,7 @@ def test_a_weibull_matches_lifelines(shape):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Starting with pandas version 4")  # in lifelines
 def test_a_weibull_regression_matches_lifelines():
     random = np.random.default_rng(2)
     x = random.normal(size=200)

@@ -101,7 +101,7 @@ def _season(study: Study) -> tuple[str, list[Chart]]:
         "season", fitted.intensities, elapsed=SEASON_DAY - 1, since=[day.date() for day in days]
     )
     table = into(table, CONFIRMED)
-    table = table.assign(day=pd.DatetimeIndex(table["since"]).dayofyear).sort_values("day")
+    table = table.assign(day=pd.DatetimeIndex(table["since"]).day_of_year).sort_values("day")
     months = [datetime.date(2001, month, 1) for month in range(1, 13, 2)]
     chart = Chart(
         say("The same on day {days}, through the year", days=SEASON_DAY),
