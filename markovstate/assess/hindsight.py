@@ -16,7 +16,7 @@ from ..hints import Moments, States, Times
 from ..inference.limits import checked_level
 from ..keywords import checked_keywords
 from ..labels import as_list, state_index
-from ..preparation.timeline import end_to_end
+from ..preparation.timeline import end_to_end, just_past
 from .scores import Outcomes, scores
 
 FEWEST_EVENTS = 10
@@ -85,6 +85,7 @@ def backtest(
         )
     sources = [fit.states[state_index(s, fit.states)] for s in as_list(from_state)] or fit.states
     targets = [fit.states[state_index(s, fit.states)] for s in as_list(to_state)] or fit.states
+    copies = None if inside.sampling.cluster is not None else inside.sampling.scale
     tables, notes = [], [_METHOD]
     for given in as_list(cut):
         time = model_time(given, structure.origin, "cut")
@@ -110,7 +111,6 @@ def backtest(
                         f"At {when}: fewer than {FEWEST_EVENTS} people in {source} entered "
                         f"{target} within {ahead:g} {fit.unit}s, so those scores say little."
                     )
-                copies = None if inside.sampling.cluster is not None else inside.sampling.scale
                 table = scores(
                     own["estimate"].to_numpy(), own["constant"].to_numpy(), outcomes, level, copies
                 )
@@ -162,7 +162,7 @@ def _future(inside: Inspection, cut: float, times: Array) -> _Future:
     place, wholes = records.positions_in(structure.states), np.array([*inside.wholes, ""])
     before, after = wholes[place[records.state]], wholes[place[records.next_state]]
     last = upcoming(~following(records.joined(), False))
-    past, ahead = cut + ROUNDING * abs(cut), records.stop - cut
+    past, ahead = just_past(cut), records.stop - cut
     for time in times:
         ahead[np.abs(ahead - time) <= ROUNDING * (abs(cut) + time)] = time
     rows = np.flatnonzero((records.start <= past) & (past < records.stop))

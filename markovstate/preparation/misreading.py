@@ -161,8 +161,10 @@ class Misreading(Recording):
                 f"No result that can be wrong has {listing(variables)}, so misread_covariates= has "
                 "nothing to fit."
             )
-        learnt = learn_covariates(records, [formula], variables, read, notes, weights)
-        (self.covariates, columns), self.fitted_rows = learnt, read
+        self.covariates, columns = learn_covariates(
+            records, [formula], variables, read, notes, weights
+        )
+        self.fitted_rows = read
         return self._with_terms(rows, read, columns)
 
     def _readable(

@@ -8,7 +8,7 @@ from ..hazards.bases import Basis, Phases, Weibull
 from ..hazards.curves import Curve, Curves
 from ..hazards.parameters import joined
 from ..labels import move_name
-from ..likelihoods.spells import ANY, Spells
+from ..likelihoods.spells import Spells
 from ..likelihoods.track import Track
 from ..likelihoods.unseen import Unseen
 from ..notes import Note
@@ -91,7 +91,7 @@ class PanelCurveAssembler:
 
     def _longest(self, track: Track, states: Array, weights: Array) -> tuple[float, bool]:
         """The longest stay that the looks allow, and whether over 2% would go on past it."""
-        possible = self.plain.recording.possible[track.code] | (track.code == ANY)[:, None]
+        possible = self.plain.recording.possible[track.code]
         found = [track.stays_within(possible[:, state]) for state in np.unique(states)]
         lengths, ended, person = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((~ended, (lengths / (lengths.max(initial=0) or 1)).round(9)))

@@ -64,7 +64,7 @@ class Tallies:
         is_in = [state == records.labels.index(part) for each in self.parts for part in each]
         opens = np.zeros(len(records), dtype=bool)
         opens[records.stays()[0]] = True
-        if begun:
+        if begun and self.parts:
             waits = waits_from_entry(records)
             for parts in self.parts:
                 is_own = np.isin(records.labels, parts)[records.state]

@@ -37,10 +37,15 @@ def waits_from_entry(records: Records) -> Array:
     return np.isin(stay, stay[opens & is_cured[records.state]])
 
 
+def just_past(cut: float) -> float:
+    """Up to this, a time is `cut` but for rounding."""
+    return cut + ROUNDING * abs(cut)
+
+
 def known_at(records: Records, cut: float) -> Records:
     """Exactly timed records as they stood at some time, on each person's clock if they have one."""
     laid = end_to_end(records, [])
-    past = cut + ROUNDING * abs(cut)
+    past = just_past(cut)
     is_open, now = laid.stop > past, np.maximum(cut, laid.start)
     stop = np.where(is_open, now - laid.start if records.stay_clock else now, records.stop)
     next_state = np.where(is_open, NO_STATE, records.next_state)

@@ -109,10 +109,8 @@ def bisected(points: Line, logs_at: Callable[[Array], Array], tolerance: float) 
         return np.arange(count)
     firsts = np.flatnonzero(run_starts(points.stretch))
     lasts = np.append(firsts[1:], count) - 1
-    known, spans = (
-        np.union1d(firsts, lasts),
-        list(zip(firsts.tolist(), lasts.tolist(), strict=True)),
-    )
+    known = np.union1d(firsts, lasts)
+    spans = list(zip(firsts.tolist(), lasts.tolist(), strict=True))
     ends = logs_at(known).reshape(len(known), -1)
     logs, is_first = np.zeros((count, ends.shape[1])), True
     logs[known] = ends

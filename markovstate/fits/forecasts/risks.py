@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 5e-4  # of a risk, at the worst of the points held out
 ONE_AGE = 1e-8  # ages that are nearer than this share are one node
-MOST_KINKS = 60
+MOST_KINKS = 60  # jumps × horizons; past that, only a timer's jump is followed to each horizon
 FLOOR = 1e-7  # added to a risk before its logarithm is taken
 LENGTH, STEPS = 2.5, 1.3  # the kernel's lengths, in log intensities and in the steps of a trend
 FOR_SLOPES = 0.04  # the share of a slope's spread that may be misread
@@ -101,15 +101,13 @@ class Risks:
 
     def line(self, ages: Array) -> Line:
         """A risk jumps or bends where an intensity's jump comes within a horizon, or is past."""
-        curves, ages = (
-            self.view.design.groups[self.group].curves,
-            np.where(ages == FROM_ENTRY, 0, ages),
-        )
-        edges = jumps = curves.jumps if curves else np.empty(0)
-        if curves:
+        ages = np.where(ages == FROM_ENTRY, 0, ages)
+        edges = np.empty(0)
+        if curves := self.view.design.groups[self.group].curves:
+            jumps = curves.jumps
             if len(jumps) * len(self.times) > MOST_KINKS:
                 jumps = jumps[jumps == curves.window]
-            edges = np.union1d(edges, jumps[:, None] - self.times)
+            edges = np.union1d(curves.jumps, jumps[:, None] - self.times)
         slack = ONE_AGE * edges.max(initial=0)  # an age on an edge is a stretch of its own
         stretch = np.searchsorted(edges - slack, ages) + np.searchsorted(edges + slack, ages)
         return Line(np.log1p(ages / (self.times.max() / 8 or 1.0)), stretch)
@@ -180,17 +178,18 @@ class Surface:
         self.risks, self.points, self.reader, known = risks, points, reader, risks.known
         columns, since = (each[rows] for each in points.flat())
         log_rates, ages = risks.log_rates(known.theta[None], columns), np.unique(points.age)
-        place, stretch = risks.line(ages)
-        is_apart = (np.diff(place) > ONE_AGE * (place[1:] + 1e-2)) | (np.diff(stretch) > 0)
-        ages = ages[np.append(is_apart, True)]
+        line = risks.line(ages)
+        is_apart = np.diff(line.place) > ONE_AGE * (line.place[1:] + 1e-2)
+        is_kept = np.append(is_apart | (np.diff(line.stretch) > 0), True)
+        ages, line = ages[is_kept], line.take(is_kept)
 
         def logs_at(nodes: Array, own: slice = slice(FOR_AGES), accurate: bool = False) -> Array:
             given = known.theta[None], log_rates[:, own], since[own], ages[nodes]
             return np.log(risks.values(*given, accurate)[0] + FLOOR).swapaxes(0, 1)
 
-        nodes = bisected(risks.line(ages), logs_at, 2 * TOLERANCE)
+        nodes = bisected(line, logs_at, 2 * TOLERANCE)
         self.logs = logs_at(nodes, slice(None), True)
-        self.ages = ages[nodes]
+        self.ages, self.nodes = ages[nodes], line.take(nodes)
         self.few = (
             reader.first(max(reader.enough(FOR_SLOPES), FOR_AGES))
             if isinstance(reader, Anchors)
@@ -225,8 +224,8 @@ class Surface:
     def read(self, rows: Array, weights: Array) -> Read:
         """For some rows of the points, whose deviates have these `weights`."""
         points, count = self.points.take(rows), len(rows)
-        lines = self.risks.line(self.ages), self.risks.line(points.age)
-        by_age = local_weights(*lines, 4)
+        line = self.risks.line(points.age)
+        by_age = local_weights(self.nodes, line, 4)
         table = self.logs.swapaxes(0, 1)
         logs = self._weights(self.reader, rows) @ table.reshape(len(table), -1)
         logs = logs.reshape(*weights.shape, *table.shape[1:])
@@ -234,7 +233,7 @@ class Surface:
         risks = np.where(lifted <= FLOOR * (1 + 1e-6), 0, np.minimum(lifted - FLOOR, 1))
 
         few = self._weights(self.few, rows)
-        by_age = local_weights(*lines, 2).toarray()
+        by_age = local_weights(self.nodes, line, 2).toarray()
         shares = weights[..., None] * lifted
         slopes = self._along_root(points, few, by_age, shares)
         nearest = few.argmax(axis=1).reshape(count, -1)
