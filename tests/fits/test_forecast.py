@@ -157,6 +157,21 @@ def test_a_timer_makes_a_risk_jump_with_the_days_ill(clinic, times):
     np.testing.assert_allclose(found["estimate"], keys.merge(expected)["estimate"], atol=1e-3)
 
 
+def test_no_risk_is_read_across_the_cut_of_a_piece():
+    """There are too many ages to compute each, and a risk bends at 1 and at 1 less the horizon."""
+    random = np.random.default_rng(1)
+    due, end = random.exponential(size=1500), random.uniform(0.1, 3, 1500).round(2)
+    life = np.interp(due, [0, 0.1, 1.1, 1.6], [0, 1, 1.2, 6])
+    table = {"id": range(1500), "from_state": "well", "duration": np.minimum(life, end)}
+    table["to_state"] = np.where(life < end, "dead", None)
+    fit = ms.fit(ms.read_sojourns(pd.DataFrame(table)), stays=[1, 1.2])
+    found = fit.forecast(0.1, to_state="dead")
+    rates = fit.intensities(elapsed=[0.5, 1.1, 2])["estimate"].to_numpy()
+    ages, accrued = end[found["id"].astype(int)], np.cumsum([0, *(rates * [1, 0.2, 4.8])])
+    before, after = (np.interp(ages + ahead, [0, 1, 1.2, 6], accrued) for ahead in (0, 0.1))
+    np.testing.assert_allclose(found["estimate"], -np.expm1(before - after), atol=1e-3)
+
+
 def test_a_pooled_wait_is_one_that_was_seen_to_begin(clinic):
     data = read(*clinic)
     fit = ms.fit(data, stays="smooth", split={"A": "previous_species"})

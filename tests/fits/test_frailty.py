@@ -150,6 +150,15 @@ def test_a_doubtful_sd_has_the_limits_of_its_profile():
     assert 2 * (fit.loglik + best.fun) == pytest.approx(chi2.ppf(0.95, 1), abs=0.05)
 
 
+def test_a_small_sd_has_the_lower_limit_of_its_profile():
+    """Its logarithm has a standard error of 0.15, and Wald's limit lies too high."""
+    table = frail_stays(200, 0.4, seed=3)
+    fit = fitted(table, fixed={"ill->well": 2})
+    lower = fit.frailty()["lower"][0]
+    best = minimize(lambda x: -exact_loglik(table, np.exp(x[0]), 2, lower), [-1.2], tol=1e-1)
+    assert 2 * (fit.loglik + best.fun) == pytest.approx(chi2.ppf(0.95, 1), abs=0.1)
+
+
 def test_the_test_of_a_variance_halves_p():
     table = frail_stays(60, 0.4, seed=2)
     plain, fit = fitted(table, frailty=None), fitted(table)

@@ -7,6 +7,7 @@ from helpers import numbers
 from scipy.integrate import quad
 
 import markovstate as ms
+from markovstate.errors import hushed
 
 MOVES = ["well->ill", "ill->dead"]
 
@@ -52,17 +53,19 @@ def test_ages_that_differ_by_rounding_are_one_age(layout, stays, first):
 @pytest.mark.parametrize("options", [{}, {"stays": "weibull"}, {"frailty": "well->ill"}])
 def test_without_since_a_question_starts_elapsed_after_the_starts_seen(options):
     random, start = np.random.default_rng(1), np.tile([0.0, 2.0], 300)
-    frailty = np.exp(0.7 * random.normal(size=100)).repeat(6)
+    frailty = np.exp(2 * random.normal(size=600) * ("frailty" in options))
     length = np.log1p(3 * random.exponential(size=600) / frailty / np.exp(0.3 * start)) / 0.3
-    table = {"id": np.arange(600) // 6, "from_state": "well", "start": start}
+    table = {"id": range(600), "from_state": "well", "start": start}
     table |= {"to_state": np.where(length < 6, "ill", None), "stop": start + np.minimum(length, 6)}
-    table = pd.DataFrame(table).assign(family=lambda t: t["id"], id=range(600))
-    with ms.errors.hushed():
-        fit = ms.fit(ms.read_sojourns(table), trend="linear", **options)
+    with hushed():
+        fit = ms.fit(ms.read_sojourns(pd.DataFrame(table)), trend="linear", **options)
+    assert "frailty" not in options or fit.frailty()["estimate"][0] > 1
     for ask in (lambda **given: fit.first_passage(1, "well", **given).iloc[1::2], fit.intensities):
         found = ask(elapsed=[1, 3])["estimate"]
         expected = [ask(elapsed=age, since=[age, 2 + age])["estimate"].mean() for age in (1, 3)]
         np.testing.assert_allclose(found, expected, rtol=1e-4)
+    dated = (each.first_passage(1, "well", elapsed=3, since=3) for each in (fit, fit.model()))
+    np.testing.assert_allclose(*(each["estimate"] for each in dated), rtol=1e-4)
     assert "outside the times seen" not in str(fit.first_passage(1, "well", elapsed=3))
     assert "outside the times seen" in str(fit.first_passage(1, "well", elapsed=5.5))
 
